@@ -1,7 +1,7 @@
 import { Token } from 'aws-cdk-lib';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import * as z from 'zod';
-import { parseTarget } from '../control/network/address-rule.ts';
+import { parseTarget } from '../control/platform/network/address-rule.ts';
 import {
   CPU_SIZES,
   DEFAULT_IMAGE,

@@ -1,8 +1,8 @@
 import { type ArnComponents, ArnFormat, Stack } from 'aws-cdk-lib';
 import { type IRole, PolicyStatement, type PolicyStatementProps } from 'aws-cdk-lib/aws-iam';
 import type { IConstruct } from 'constructs';
-import { PREFIXES } from '../control/storage/layout.ts';
-import { TABLE } from '../control/table/definition.ts';
+import { PREFIXES } from '../control/platform/bucket/layout.ts';
+import { TABLE } from '../control/platform/table/definition.ts';
 import { acknowledge } from './acknowledge.ts';
 import type { ControlPlane } from './control-plane.ts';
 

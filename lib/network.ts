@@ -1,6 +1,6 @@
 import * as ec2 from 'aws-cdk-lib/aws-ec2';
 import { Construct } from 'constructs';
-import { parseTarget } from '../control/network/address-rule.ts';
+import { parseTarget } from '../control/platform/network/address-rule.ts';
 import { DAEMON_PORT } from '../protocol/task.ts';
 import { acknowledge } from './acknowledge.ts';
 import type { SandgateProps } from './props.ts';

@@ -3,8 +3,8 @@ import * as dynamodb from 'aws-cdk-lib/aws-dynamodb';
 import * as s3 from 'aws-cdk-lib/aws-s3';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { EXPIRY_RULES } from '../control/storage/layout.ts';
-import { TABLE } from '../control/table/definition.ts';
+import { EXPIRY_RULES } from '../control/platform/bucket/layout.ts';
+import { TABLE } from '../control/platform/table/definition.ts';
 import { acknowledge } from './acknowledge.ts';
 
 const { STRING, NUMBER } = dynamodb.AttributeType;

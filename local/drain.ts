@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { drainDeployment } from '../control/jobs/drain.ts';
+import { drainDeployment } from '../control/app/jobs/drain.ts';
 import type { Platform } from '../control/platform/platform.ts';
 import type { Cluster } from './ecs/cluster.ts';
 

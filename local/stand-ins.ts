@@ -1,6 +1,6 @@
 import { join } from 'node:path';
+import { taskDefinitions } from '../control/platform/cluster/images.ts';
 import { type Settings, settingsFromEnv, settingsToEnv } from '../control/platform/settings.ts';
-import { taskDefinitions } from '../control/tasks/images.ts';
 import { DESKTOP_IMAGE, MEETINGS_IMAGE } from '../protocol/task-size.ts';
 import { AwsEndpoint } from './aws/endpoint.ts';
 import { ACCOUNT, arn } from './aws/service.ts';

@@ -1,8 +1,8 @@
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
 import { DAEMON_NAME, familyOf } from '../bench/processes.ts';
-import { PREFIXES } from '../control/storage/layout.ts';
-import { fromItem, type Stored } from '../control/table/item.ts';
-import type { TaskRef } from '../control/tasks/launches.ts';
+import type { TaskRef } from '../control/core/tasks/launches.ts';
+import { PREFIXES } from '../control/platform/bucket/layout.ts';
+import { fromItem, type Stored } from '../control/platform/table/item.ts';
 import { LINGERER } from './actions/commands.ts';
 import { OBSERVER } from './aws-faults.ts';
 import type { Rig } from './rig.ts';

@@ -1,6 +1,6 @@
-import { sandboxKey } from '../control/sandboxes/record.ts';
-import { readSandbox } from '../control/sandboxes/store.ts';
-import { newLaunch } from '../control/tasks/launches.ts';
+import { sandboxKey } from '../control/core/sandboxes/record.ts';
+import { readSandbox } from '../control/core/sandboxes/store.ts';
+import { newLaunch } from '../control/core/tasks/launches.ts';
 import type { ClusterTask } from '../local/ecs/cluster.ts';
 import { DAEMON_ENV } from '../protocol/task.ts';
 import { begin, type SandboxModel } from './model.ts';

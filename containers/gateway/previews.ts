@@ -3,11 +3,11 @@ import type { Socket } from 'node:net';
 import { errorReply } from '../../control/http/errors.ts';
 import type { HttpReply } from '../../control/http/exchange.ts';
 import type { Platform } from '../../control/platform/platform.ts';
-import { endToEnd, type HeaderPairs, lengthHeader, pairsOf } from '../../control/previews/headers.ts';
-import { parseLabel, previewBase, previewUrl } from '../../control/previews/hosts.ts';
-import { findPreview } from '../../control/previews/lookup.ts';
-import { type PortReply, type PortRequest, requestPort } from '../../control/previews/port-request.ts';
-import { withPreview } from '../../control/previews/visitor.ts';
+import { endToEnd, type HeaderPairs, lengthHeader, pairsOf } from '../../control/workspace/previews/headers.ts';
+import { parseLabel, previewBase, previewUrl } from '../../control/workspace/previews/hosts.ts';
+import { findPreview } from '../../control/workspace/previews/lookup.ts';
+import { type PortReply, type PortRequest, requestPort } from '../../control/workspace/previews/port-request.ts';
+import { withPreview } from '../../control/workspace/previews/visitor.ts';
 import { SandboxError } from '../../protocol/errors.ts';
 import type { Drain } from './drain.ts';
 import { cutWhen, feed, rawHead, splice } from './raw.ts';
@@ -30,7 +30,7 @@ function forward(
     ['X-Forwarded-Proto', protocol.slice(0, -1)],
   ];
   const message = { method: incoming.method ?? 'GET', path: incoming.url ?? '/', headers, ...rest };
-  return withPreview(platform, label, (visit, port) => requestPort(platform, visit, port, message));
+  return withPreview(platform, label, (target, port) => requestPort(platform, target, port, message));
 }
 
 async function isUnexposed(platform: Platform, label: string): Promise<boolean> {

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import type { HeaderPairs } from '../../control/previews/headers.ts';
+import type { HeaderPairs } from '../../control/workspace/previews/headers.ts';
 
 const CHECK_MS = 1000;
 

@@ -1,13 +1,13 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { isBridgePath } from '../../control/bridge/errors.ts';
-import { handleRequest } from '../../control/http/api.ts';
+import { handleRequest } from '../../control/app/api.ts';
+import { isBridgePath } from '../../control/compat/cloudflare/errors.ts';
 import { corsHeaders } from '../../control/http/cors.ts';
 import { errorReply } from '../../control/http/errors.ts';
 import type { HttpRequest } from '../../control/http/exchange.ts';
 import type { Platform } from '../../control/platform/platform.ts';
-import { labelOfHost } from '../../control/previews/hosts.ts';
-import { isPortPath } from '../../control/previews/socket.ts';
+import { labelOfHost } from '../../control/workspace/previews/hosts.ts';
+import { isPortPath } from '../../control/workspace/previews/socket.ts';
 import { RPC_PATH } from '../../protocol/bridge.ts';
 import { SandboxError } from '../../protocol/errors.ts';
 import { LIMITS, MAX_WAIT_MS } from '../../protocol/limits.ts';

@@ -9,8 +9,8 @@ import {
   type ReplyOf,
   type Route,
 } from '../../protocol/route.ts';
-import type { Caller } from '../keys/keys.ts';
 import type { Platform } from '../platform/platform.ts';
+import type { Caller } from '../tenants/keys/keys.ts';
 import { type HttpReply, type HttpRequest, headerOf, jsonReply } from './exchange.ts';
 
 export interface CallBase {

@@ -2,17 +2,17 @@ import { setMaxListeners } from 'node:events';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { Daemons } from '../daemons/daemons.ts';
-import { JobQueue } from '../jobs/queue.ts';
-import { Bucket } from '../storage/bucket.ts';
-import { Table } from '../table/table.ts';
-import { Cluster } from '../tasks/cluster.ts';
+import { Daemons } from '../core/daemons/daemons.ts';
 import type * as Lambda from './aws/lambda.ts';
 import type { AwsClient, Library, Service } from './aws/service.ts';
+import { Bucket } from './bucket/bucket.ts';
+import { Cluster } from './cluster/cluster.ts';
 import type { Log } from './log.ts';
 import { Metrics } from './metrics.ts';
+import { JobQueue } from './queue.ts';
 import { Secrets } from './secrets.ts';
 import { type Settings, settingsFromEnv } from './settings.ts';
+import { Table } from './table/table.ts';
 import { timeLeft } from './time.ts';
 
 /** Where AWS is. Without it, the clients find out from the environment. */

@@ -1,6 +1,6 @@
 import middy from '@middy/core';
 import type { APIGatewayProxyEventV2, APIGatewayProxyStructuredResultV2, Context } from 'aws-lambda';
-import { handleRequest } from '../../control/http/api.ts';
+import { handleRequest } from '../../control/app/api.ts';
 import type { HttpReply, HttpRequest } from '../../control/http/exchange.ts';
 import type { Platform } from '../../control/platform/platform.ts';
 import { invocationLogging } from '../logging.ts';

@@ -1,9 +1,9 @@
 import middy from '@middy/core';
 import type { Context } from 'aws-lambda';
-import { runReply } from '../../control/chat/reply.ts';
-import { runModelTool } from '../../control/chat/rewrite.ts';
-import { answerConnection } from '../../control/chat/socket/connection.ts';
-import type { Work } from '../../control/chat/work.ts';
+import { runReply } from '../../control/ai/chat/reply.ts';
+import { runModelTool } from '../../control/ai/chat/rewrite.ts';
+import { answerConnection } from '../../control/ai/chat/socket/connection.ts';
+import type { Work } from '../../control/ai/chat/work.ts';
 import type { Platform } from '../../control/platform/platform.ts';
 import { invocationLogging } from '../logging.ts';
 import { NO_EARLY_TIMEOUT } from '../timeouts.ts';

@@ -1,6 +1,6 @@
 import middy from '@middy/core';
 import type { Context, SQSBatchItemFailure, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
-import { runJob } from '../../control/jobs/run.ts';
+import { runJob } from '../../control/app/jobs/run.ts';
 import { isTransient } from '../../control/platform/aws-errors.ts';
 import type { Platform } from '../../control/platform/platform.ts';
 import { invocationLogging } from '../logging.ts';

@@ -3,7 +3,7 @@ import type {
   CdkCustomResourceIsCompleteResponse,
   CdkCustomResourceResponse,
 } from 'aws-lambda';
-import { emptyCluster } from '../../control/jobs/drain.ts';
+import { emptyCluster } from '../../control/app/jobs/drain.ts';
 import { platformFromEnv } from '../../control/platform/platform.ts';
 import { createJobsHandler } from './handler.ts';
 

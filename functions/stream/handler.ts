@@ -1,9 +1,9 @@
 import middy from '@middy/core';
 import type { APIGatewayProxyStructuredResultV2, APIGatewayProxyWebsocketEventV2, Context } from 'aws-lambda';
+import { acceptSocket, dropSocket, takeMessage } from '../../control/app/socket-events.ts';
 import { errorReply } from '../../control/http/errors.ts';
 import type { Platform } from '../../control/platform/platform.ts';
-import { acceptSocket, dropSocket, takeMessage } from '../../control/sockets/events.ts';
-import { type PumpTurn, runPump } from '../../control/sockets/pump.ts';
+import { type PumpTurn, runPump } from '../../control/workspace/terminals/pump.ts';
 import { invocationLogging } from '../logging.ts';
 import { AWS_CUT_OFF_MS, NO_EARLY_TIMEOUT } from '../timeouts.ts';
 

@@ -18,7 +18,7 @@ import {
   permittedAddresses,
   RefusedError,
   type Target,
-} from '../../control/network/address-rule.ts';
+} from '../../control/platform/network/address-rule.ts';
 import { messageOf } from '../../protocol/errors.ts';
 import { requestUpstream, tunnelThrough, upstreamFor } from './upstream.ts';
 

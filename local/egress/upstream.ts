@@ -1,7 +1,7 @@
 import { request as httpRequest, type OutgoingHttpHeaders } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import type { Socket } from 'node:net';
-import { formatTarget, type Target } from '../../control/network/address-rule.ts';
+import { formatTarget, type Target } from '../../control/platform/network/address-rule.ts';
 
 /** The proxy that the server's own environment names for this target, if any. */
 export function upstreamFor(target: Target, scheme: 'http' | 'https', env: NodeJS.ProcessEnv): URL | undefined {

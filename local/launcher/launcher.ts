@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, realpath } from 'node:fs/promises';
 import type { Server } from 'node:net';
 import { join } from 'node:path';
-import type { Network } from '../../control/network/address-rule.ts';
+import type { Network } from '../../control/platform/network/address-rule.ts';
 import { DAEMON_ENV } from '../../protocol/task.ts';
 import { EgressProxy } from '../egress/proxy.ts';
 import { packageRoot, removeTree } from '../host/folders.ts';

@@ -11,7 +11,7 @@ export const MAX_MESSAGE_BYTES = 128 * KiB;
 const CONCURRENT_MESSAGES = 16;
 
 /** How the WebSocket API behaves. Tests may change any of it, for the sockets and messages that follow. */
-export interface Conduct {
+export interface SocketBehaviour {
   idleMs: number;
   lifeMs: number;
   /** Each message of a client is held for a random time up to this, so that later ones overtake it. */
@@ -22,7 +22,7 @@ export interface Conduct {
   lostDisconnects: number;
 }
 
-export const AWS_CONDUCT: Conduct = {
+export const AWS_CONDUCT: SocketBehaviour = {
   idleMs: 600_000,
   lifeMs: 7_200_000,
   messageJitterMs: 3,
@@ -35,13 +35,13 @@ export class SocketConnection {
   readonly connectedAt = Date.now();
   lastActiveAt = this.connectedAt;
   readonly #socket: WebSocket;
-  readonly #conduct: Conduct;
+  readonly #conduct: SocketBehaviour;
   readonly #idle: NodeJS.Timeout;
   readonly #waiting: (() => Promise<void>)[] = [];
   #handling = 0;
 
   /** `handle` never rejects. */
-  constructor(socket: WebSocket, wire: Duplex, conduct: Conduct, handle: (body: string) => Promise<void>) {
+  constructor(socket: WebSocket, wire: Duplex, conduct: SocketBehaviour, handle: (body: string) => Promise<void>) {
     this.#socket = socket;
     this.#conduct = conduct;
     this.#idle = setTimeout(() => socket.close(1001, 'Going away'), conduct.idleMs);

@@ -6,7 +6,7 @@ import { splitUrl } from '../../protocol/router.ts';
 import type { AwsEndpoint } from '../aws/endpoint.ts';
 import { type Listener, LOOPBACK, listen } from '../host/listen.ts';
 import type { LambdaFunction } from '../lambda/function.ts';
-import { AWS_CONDUCT, type Conduct, MAX_MESSAGE_BYTES, SocketConnection } from './connection.ts';
+import { AWS_CONDUCT, MAX_MESSAGE_BYTES, type SocketBehaviour, SocketConnection } from './connection.ts';
 import { managementService } from './management.ts';
 
 const STAGE = 'v1';
@@ -21,7 +21,7 @@ interface Result {
 
 /** API Gateway's WebSocket API, with all three routes going to one function. Like AWS's, it has an address of its own. */
 export class WebSocketApi {
-  readonly conduct: Conduct = { ...AWS_CONDUCT };
+  readonly conduct: SocketBehaviour = { ...AWS_CONDUCT };
   /** A socket is here from the end of its $connect until it closes. */
   readonly connections = new Map<string, SocketConnection>();
   readonly #handler: LambdaFunction<StreamEvent>;

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { readSecrets } from '../../control/secrets/store.ts';
+import { readSecrets } from '../../control/tenants/secrets/store.ts';
 import { eventually } from '../control/support.ts';
+import { startReceiver } from '../control/tenants/webhooks/receiver.ts';
 import { startServer } from '../support/servers.ts';
-import { startReceiver } from '../webhooks/receiver.ts';
 import { scratch, terminal } from './support.ts';
 
 test('secrets come from stdin or an env file, as people save them, and never from an argument', async () => {

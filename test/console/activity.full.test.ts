@@ -1,6 +1,6 @@
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { writeRows } from '../../control/activity/rows.ts';
+import { writeRows } from '../../control/tenants/activity/rows.ts';
 import { checkScreen, describeConsole } from './support.ts';
 
 const HOSTILE = '<img src=x onerror=alert(1)>';

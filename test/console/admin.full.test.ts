@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { connect, verifyWebhook } from '../../sdk/index.ts';
-import { keyOf, MODELS } from '../models/mock-provider.ts';
-import { newTenant, useMock } from '../models/support.ts';
-import { startReceiver } from '../webhooks/receiver.ts';
+import { keyOf, MODELS } from '../control/ai/models/mock-provider.ts';
+import { newTenant, useMock } from '../control/ai/models/support.ts';
+import { startReceiver } from '../control/tenants/webhooks/receiver.ts';
 import { checkScreen, describeConsole, openConsole, PATIENT, pick, press } from './support.ts';
 
 const HOSTILE = '<img src=x onerror=alert(1)>';

@@ -1,6 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
-import { startMockModel } from '../agents/mock-model.ts';
-import { ANTHROPIC_KEY, agentSandbox, offline } from '../agents/support.ts';
+import { startMockModel } from '../control/ai/agents/mock-model.ts';
+import { ANTHROPIC_KEY, agentSandbox, offline } from '../control/ai/agents/support.ts';
 import { checkScreen, describeConsole, PATIENT, press, screenshots } from './support.ts';
 
 const model = await startMockModel();

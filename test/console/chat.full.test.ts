@@ -1,8 +1,8 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { getSandbox } from '../../sdk/index.ts';
-import { gate } from '../chat/support.ts';
-import { MODELS } from '../models/mock-provider.ts';
-import { useMock } from '../models/support.ts';
+import { gate } from '../control/ai/chat/support.ts';
+import { MODELS } from '../control/ai/models/mock-provider.ts';
+import { useMock } from '../control/ai/models/support.ts';
 import { checkScreen, describeConsole, openConsole, PATIENT, pick, press, screenshots } from './support.ts';
 
 const mock = useMock();

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { startWorld } from '../meetings/support.ts';
+import { startWorld } from '../control/ai/meetings/support.ts';
 import { checkScreen, describeConsole } from './support.ts';
 
 const world = await startWorld();

@@ -4,7 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { connect } from '../../sdk/index.ts';
 import { allRecords, http } from '../control/support.ts';
-import { open } from '../previews/support.ts';
+import { open } from '../control/workspace/previews/support.ts';
 import { describeDoors } from '../support/servers.ts';
 
 describeDoors('serving the console', (server) => {

@@ -1,6 +1,6 @@
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
 import { vi } from 'vitest';
-import { fromItem } from '../../control/table/item.ts';
+import { fromItem } from '../../control/platform/table/item.ts';
 import { connect } from '../../sdk/index.ts';
 
 export function eventually(check, timeout = 90_000) {

@@ -6,12 +6,18 @@ import { commandsOf } from './shell.ts';
 export const NOT_RUN: [RegExp, string][] = [
   [/npx cdk |^aws |^export SANDGATE_|doctor (-- )?account|^fields @timestamp/, 'It needs an AWS account.'],
   [/^npm install$|^sandgate agent run /, 'It installs from the internet.'],
-  [/^sandgate meeting start |client\.meetings\.start/, 'It needs a live meeting. test/meetings/ has imitations.'],
+  [
+    /^sandgate meeting start |client\.meetings\.start/,
+    'It needs a live meeting. test/control/ai/meetings/ has imitations.',
+  ],
   [/^FROM |^node scripts\/image\.mjs /, 'It needs Docker.'],
   [/^node scripts\/version\.mjs |^\$EDITOR |^git commit /, 'It changes the checkout, and publishes a release.'],
   [/^(\w+=\w+ )?npm start|^sandgate dev\b/, 'It serves until Ctrl-C. test/cli/dev.test.ts runs it.'],
   [/^(\w+=\S+ )*npm (test|run (bench|soak|doctor))\b|sandgate doctor deployment/, 'It is a suite of checks itself.'],
-  [/^sandgate shell |new SandboxAddon/, 'It needs a terminal or a browser. test/terminals/ has both.'],
+  [
+    /^sandgate shell |new SandboxAddon/,
+    'It needs a terminal or a browser. test/control/workspace/terminals/ has both.',
+  ],
   [/^-import /, 'It is a diff.'],
   [/^\{\s+"(id|code|type|context)":|^\$ sandgate /, 'It shows output, or settings.'],
   [/^SDK, CLI, console|^sandgate-init /, 'It is a diagram.'],

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { readEnvFile } from '../../cli/env-file.ts';
 import { getSandbox } from '../../sdk/index.ts';
-import { ANTHROPIC_KEY, agentSandbox } from '../agents/support.ts';
+import { ANTHROPIC_KEY, agentSandbox } from '../control/ai/agents/support.ts';
 import { ROOT } from './pages.ts';
 
 /** What a page's examples need, and what shows that they worked. */
@@ -67,7 +67,7 @@ export const SCENES: Record<string, Scene> = {
       await agentSandbox({ sandbox: () => sandbox }, agentModel.host);
       await client.secrets.set('ANTHROPIC_API_KEY', ANTHROPIC_KEY);
       await client.secrets.set('TRACKER_TOKEN', 'tracker-token');
-      await sandbox.writeFile('tracker.cjs', read(ROOT, 'test/agents/dice-server.cjs'));
+      await sandbox.writeFile('tracker.cjs', read(ROOT, 'test/control/ai/agents/dice-server.cjs'));
     },
     prints: ['Done.', 'end_turn'],
     after: async ({ sandbox }) => expect(await sandbox.agents.listSessions()).toHaveLength(2),

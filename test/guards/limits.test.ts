@@ -12,8 +12,11 @@ const cases = { ...sandboxCases, ...tenantCases, ...toolCases, ...modelCases };
 
 /** The limits that another test tries on both sides, with its file and title. */
 const TRIED_ELSEWHERE = {
-  meetingSegmentLength: ['meetings/segmenter.test.ts', 'a segment never passes its limit'],
-  screenPixels: ['desktop/screen.test.ts', 'of the largest screen arrive whole, though larger than any one reply'],
+  meetingSegmentLength: ['control/ai/meetings/segmenter.test.ts', 'a segment never passes its limit'],
+  screenPixels: [
+    'containers/sandbox/desktop/screen.test.ts',
+    'of the largest screen arrive whole, though larger than any one reply',
+  ],
   socketMessageBytes: [
     'guards/fuzz/messages.test.ts',
     'a chat message is cut only past the limit, into parts that fit',

@@ -8,7 +8,7 @@ import { createPresignedPost } from '@aws-sdk/s3-presigned-post';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { EXPIRY_RULES } from '../../control/storage/layout.ts';
+import { EXPIRY_RULES } from '../../control/platform/bucket/layout.ts';
 import { listen } from '../../local/host/listen.ts';
 import { BodyReader } from '../../local/s3/body-reader.ts';
 import { clientOf, useStandIns } from './stand-ins.ts';

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
-import { readAll } from '../chat/support.ts';
-import { startWorld } from '../meetings/support.ts';
-import { MODELS, startMockProvider } from '../models/mock-provider.ts';
+import { readAll } from '../control/ai/chat/support.ts';
+import { startWorld } from '../control/ai/meetings/support.ts';
+import { MODELS, startMockProvider } from '../control/ai/models/mock-provider.ts';
 
 const mock = await startMockProvider();
 const world = await startWorld(mock.host);

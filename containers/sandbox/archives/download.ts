@@ -5,7 +5,7 @@ import { hasCode, messageOf } from '../../../protocol/errors.ts';
 import { release } from '../../../protocol/memory.ts';
 import { getObject, transferFailed } from '../storage/http.ts';
 import { withRetries } from '../storage/retry.ts';
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 
 const BUFFERS = 3;
 
@@ -22,7 +22,7 @@ export class Download {
   bytes = 0;
   private readonly links = new Map<number, { url: string; freshUntil: number }>();
   private readonly awaited = new Set<number>();
-  private readonly supplied = new Occasion();
+  private readonly supplied = new Notifier();
 
   constructor(
     source: ArchiveSource,

@@ -4,7 +4,7 @@ import type { Progress } from '../../../protocol/route.ts';
 import { gate } from '../server/gate.ts';
 import { asSandboxError } from '../server/replies.ts';
 import { BoundedMap } from '../system/bounded-map.ts';
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 import { Download } from './download.ts';
 
 /** Long work that the control plane polls. */
@@ -14,7 +14,7 @@ export class Operation {
   readonly ended: Promise<void>;
   private outcome: OperationState | undefined;
   private download: Download | undefined;
-  private readonly news = new Occasion();
+  private readonly news = new Notifier();
 
   constructor(work: (operation: Operation) => Promise<void>) {
     this.ended = work(this).then(

@@ -1,8 +1,8 @@
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 
 let readers = 0;
 let changing: Promise<void> | undefined;
-const quiet = new Occasion();
+const quiet = new Notifier();
 
 /** Keeps restores from replacing a folder until `work` ends. */
 export async function whileReading<Result>(work: () => Promise<Result>): Promise<Result> {

@@ -11,7 +11,7 @@ import { EventLog } from '../log/event-log.ts';
 import { characterBoundary } from '../log/utf8.ts';
 import { gate } from '../server/gate.ts';
 import { asSandboxError } from '../server/replies.ts';
-import { deferred, now, Occasion } from '../system/time.ts';
+import { deferred, Notifier, now } from '../system/time.ts';
 import { deliverInput, InputOrder } from './input-order.ts';
 
 /** The start event shows no more of a command, so that it always fits in a reply. */
@@ -20,7 +20,7 @@ const SHOWN_CHARACTERS = 256 * 1024;
 /** One exec, from its admission to its last event. */
 export class Command {
   readonly log = new EventLog<ExecEvent>();
-  readonly ending = new Occasion();
+  readonly ending = new Notifier();
   /** Why it is being ended from outside. */
   stopReason: SandboxError | undefined;
   /** A reply has carried its last event. */

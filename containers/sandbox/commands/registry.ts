@@ -50,12 +50,12 @@ function startInSession(id: string, request: ExecRequest, capped: boolean, sessi
 }
 
 function startAlone(id: string, request: ExecRequest, capped: boolean): Command {
-  const surroundings = { ...launchContext(request), stdin: Boolean(request.stdin || request.interactive) };
+  const childOptions = { ...launchContext(request), stdin: Boolean(request.stdin || request.interactive) };
   const command = admit(id, capped);
   void command.run(request, request.timeout ?? DEFAULTS.commandTimeoutMs, (sink) =>
     request.argv
-      ? startProgram({ ...surroundings, argv: request.argv }, sink)
-      : startShell(request.command ?? '', surroundings, sink, () => command.stopReason !== undefined),
+      ? startProgram({ ...childOptions, argv: request.argv }, sink)
+      : startShell(request.command ?? '', childOptions, sink, () => command.stopReason !== undefined),
   );
   return command;
 }

@@ -26,9 +26,9 @@ export class XProgram {
       program.onOutput?.();
       return true;
     };
-    const surroundings = { cwd: SANDBOX_USER.home, env: { ...imageEnv, ...variables }, stdin: false };
+    const childOptions = { cwd: SANDBOX_USER.home, env: { ...imageEnv, ...variables }, stdin: false };
     program.child = await startProgram(
-      { ...surroundings, argv: [`/usr/bin/${name}`, ...args] },
+      { ...childOptions, argv: [`/usr/bin/${name}`, ...args] },
       { write, onRoom() {} },
     );
     void program.child.exited.then((code) => {

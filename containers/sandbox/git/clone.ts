@@ -4,11 +4,11 @@ import type { BodyOf } from '../../../protocol/route.ts';
 import { faultCode } from './faults.ts';
 import type { Git } from './run.ts';
 
-type Wanted = Omit<BodyOf<typeof gitRoutes.gitCheckout>, 'url'> & { repoUrl: string };
+type CloneRequest = Omit<BodyOf<typeof gitRoutes.gitCheckout>, 'url'> & { repoUrl: string };
 
 export function cloneFailed(
   code: ErrorCode,
-  { repoUrl, branch, tag, targetDir }: Wanted,
+  { repoUrl, branch, tag, targetDir }: CloneRequest,
   reason: string,
 ): SandboxError {
   return new SandboxError(code, `Cannot clone ${repoUrl}: ${reason || 'git was killed.'}`, {
@@ -17,7 +17,7 @@ export function cloneFailed(
 }
 
 /** Fills the empty folder that `git` runs in. The clone has every blob, since it could not log in for one later. */
-export async function clone(git: Git, wanted: Wanted): Promise<{ branch: string; commit?: string }> {
+export async function clone(git: Git, wanted: CloneRequest): Promise<{ branch: string; commit?: string }> {
   const { repoUrl, tag, commit, depth } = wanted;
   const name = wanted.branch ?? tag;
   const shallow = depth ? [`--depth=${depth}`] : [];

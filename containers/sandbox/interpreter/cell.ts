@@ -7,7 +7,7 @@ import { memoryWatch } from '../launcher/out-of-memory.ts';
 import { EventLog } from '../log/event-log.ts';
 import { characterBoundary } from '../log/utf8.ts';
 import { gate } from '../server/gate.ts';
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 import { deathOf, type Fault, restartNotice } from './faults.ts';
 import type { Kernel, Listener } from './kernel.ts';
 import type { RunRequest } from './messages.ts';
@@ -25,7 +25,7 @@ const LEAST_RESULT_BYTES = 1 * KiB;
 /** One piece of code, from its admission to its last event. */
 export class Cell implements Listener {
   readonly log: EventLog<CellEvent>;
-  readonly ending = new Occasion();
+  readonly ending = new Notifier();
   /** A reply has carried its last event. */
   delivered = false;
   /** What the code threw, for the activity log. */

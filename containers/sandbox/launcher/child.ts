@@ -18,14 +18,14 @@ export interface Child {
   flush?(): void;
 }
 
-export interface Surroundings {
+export interface ChildOptions {
   cwd: string;
   env: Env;
   /** Whether it gets a pipe for stdin. */
   stdin: boolean;
 }
 
-export interface Program extends Surroundings {
+export interface Program extends ChildOptions {
   /** What runs, if that is not `argv[0]`. */
   program?: string;
   argv: string[];

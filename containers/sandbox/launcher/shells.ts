@@ -1,5 +1,5 @@
 import { type Env, sandboxEnv } from '../system/environment.ts';
-import { BASH, type Child, type Surroundings, startProgram } from './child.ts';
+import { BASH, type Child, type ChildOptions, startProgram } from './child.ts';
 import { InputPipe } from './input-pipe.ts';
 import type { OutputSink } from './output-pipe.ts';
 import { quote } from './quote.ts';
@@ -30,7 +30,7 @@ const REPLY_MS = 2;
 class WaitingShell {
   ended = false;
 
-  static async start(surroundings: Surroundings, sink?: OutputSink): Promise<WaitingShell> {
+  static async start(childOptions: ChildOptions, sink?: OutputSink): Promise<WaitingShell> {
     const script = await InputPipe.open();
     const relay = { sink };
     const relayed: OutputSink = {
@@ -38,7 +38,7 @@ class WaitingShell {
       onRoom: (resume) => relay.sink?.onRoom(resume),
     };
     try {
-      const program = { ...surroundings, program: BASH, argv: ['bash', '-c', WAIT_FOR_COMMAND], script: script.path };
+      const program = { ...childOptions, program: BASH, argv: ['bash', '-c', WAIT_FOR_COMMAND], script: script.path };
       return new WaitingShell(await startProgram(program, relayed), script, relay);
     } catch (error) {
       script.close();
@@ -96,7 +96,7 @@ export function prepareShells(): void {
   }
 }
 
-function takeReady({ env, stdin }: Surroundings): Promise<WaitingShell | undefined> | undefined {
+function takeReady({ env, stdin }: ChildOptions): Promise<WaitingShell | undefined> | undefined {
   if (stdin || env !== sandboxEnv()) return undefined;
   if (env !== readyEnv || ready.length === 0) prepareShells();
   const shell = ready.shift();
@@ -112,9 +112,9 @@ function refillSooner(): void {
   refill = setTimeout(prepareShells, REPLY_MS);
 }
 
-async function startFresh(command: string, surroundings: Surroundings, sink: OutputSink): Promise<Child> {
-  const shell = await WaitingShell.start(surroundings, sink);
-  void shell.run(command, surroundings.cwd, sink);
+async function startFresh(command: string, childOptions: ChildOptions, sink: OutputSink): Promise<Child> {
+  const shell = await WaitingShell.start(childOptions, sink);
+  void shell.run(command, childOptions.cwd, sink);
   return shell.child;
 }
 
@@ -124,17 +124,17 @@ async function startFresh(command: string, surroundings: Surroundings, sink: Out
  */
 export async function startShell(
   command: string,
-  surroundings: Surroundings,
+  childOptions: ChildOptions,
   sink: OutputSink,
   cancelled: () => boolean = () => false,
 ): Promise<Child> {
-  const shell = await takeReady(surroundings);
-  if (!shell || shell.ended) return startFresh(command, surroundings, sink);
+  const shell = await takeReady(childOptions);
+  if (!shell || shell.ended) return startFresh(command, childOptions, sink);
   const child = { ...shell.child };
-  child.exited = shell.run(command, surroundings.cwd, sink).then(async (missed) => {
+  child.exited = shell.run(command, childOptions.cwd, sink).then(async (missed) => {
     setImmediate(refillSooner);
     if (!missed || cancelled()) return shell.child.exited;
-    const { pid, tree, exited } = await startFresh(command, surroundings, sink);
+    const { pid, tree, exited } = await startFresh(command, childOptions, sink);
     Object.assign(child, { pid, tree });
     if (cancelled()) signalProcess(pid, 'SIGKILL');
     return exited;

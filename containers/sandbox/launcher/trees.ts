@@ -18,14 +18,14 @@ export function newTree(): Tree {
   return { tag: nextTag++ };
 }
 
-interface Seen {
+interface ProcessEntry {
   pid: number;
   parent: number;
   /** Undefined if the process has set a limit of its own. */
   tag: number | undefined;
 }
 
-function inspect(pid: number): Seen | undefined {
+function inspect(pid: number): ProcessEntry | undefined {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');

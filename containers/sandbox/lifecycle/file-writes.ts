@@ -1,8 +1,8 @@
 import type { Endpoint } from '../server/endpoint.ts';
 import { gate } from '../server/gate.ts';
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 
-const ending = new Occasion();
+const ending = new Notifier();
 
 /** The changes that the daemon makes to files itself, which pausing the user's processes does not stop. */
 export const fileWrites = { inFlight: 0, ended: 0 };

@@ -10,9 +10,9 @@ import { restoreSessions, sessionsSince } from '../sessions/records.ts';
 import { setSandboxEnv } from '../system/environment.ts';
 import { hasLiveTurns } from '../tools/requests.ts';
 import { takeMark } from './changes.ts';
-import { rehearse } from './rehearsal.ts';
 import { saves } from './saves.ts';
 import { beginSleep, retire } from './sleep.ts';
+import { warmUp } from './warm-up.ts';
 
 type Assignment = BodyOf<typeof controlRoutes.assign>;
 
@@ -58,7 +58,7 @@ const { archive: _archive, restore: _restore, ...lifecycleRoutes } = controlRout
 
 export const lifecycleEndpoints = endpoints(lifecycleRoutes, {
   ping() {
-    if (!assignment) rehearse();
+    if (!assignment) warmUp();
     return DONE;
   },
   assign({ body, waitMs }) {

@@ -2,7 +2,7 @@ import { SandboxError } from '../../../protocol/errors.ts';
 import type { OutputStream } from '../../../protocol/event-log.ts';
 import { KiB, LIMITS } from '../../../protocol/limits.ts';
 import { gate } from '../server/gate.ts';
-import { now, Occasion } from '../system/time.ts';
+import { Notifier, now } from '../system/time.ts';
 import { entryOf, type LogEntry, type LogRecord, lengthOf } from './entries.ts';
 import { LogReader } from './readers.ts';
 import { memoryIsShort, Segment } from './segment.ts';
@@ -30,7 +30,7 @@ export class EventLog<Event extends object = object> {
   ended = false;
   /** What it occupies, in memory or on disk. */
   storedBytes = 0;
-  readonly news = new Occasion();
+  readonly news = new Notifier();
   private readonly capacity: number;
   private readonly patienceMs: number;
   private readonly segments: Segment[] = [];
@@ -98,7 +98,7 @@ export class EventLog<Event extends object = object> {
     while (this.segments.length > 1 && (this.segments[0] as Segment).end <= position) this.dropOldest();
   }
 
-  /** Begins a visit. It takes the place of an earlier one that could have ended at this cursor. */
+  /** Begins a read. It takes the place of an earlier one that could have ended at this cursor. */
   follow(cursor: number): LogReader {
     this.checkCursor(cursor);
     this.forgetAbsentReaders();

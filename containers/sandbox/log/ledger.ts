@@ -6,20 +6,20 @@ import type { EventLog } from './event-log.ts';
 /** A reader may still be on its way to a log that has just ended, however many have ended since. */
 const GRACE_MS = 60_000;
 
-interface Logged {
+interface LoggedWork {
   id: string;
   log: EventLog;
   /** A reply has carried its last event. */
   delivered: boolean;
 }
 
-type Fate = 'ran' | 'aborted';
+type IdOutcome = 'ran' | 'aborted';
 
 /** Work with ids that clients choose: what is going on, what has lately ended, and which ids are used up. */
-export class Ledger<Work extends Logged> {
+export class Ledger<Work extends LoggedWork> {
   private readonly live = new Map<string, Work>();
   /** An id outlasts its log by far, so that a late repeat is refused instead of run again. */
-  private readonly spent = new BoundedMap<Fate>({ entries: 100_000 });
+  private readonly spent = new BoundedMap<IdOutcome>({ entries: 100_000 });
   private readonly unread = new BoundedMap<Work>({
     entries: 4096,
     weight: 1024 * MiB,
@@ -32,7 +32,7 @@ export class Ledger<Work extends Logged> {
   });
 
   /** `missing` words the error for an id that has no log. */
-  constructor(private readonly missing: (id: string, fate: Fate | undefined) => SandboxError) {}
+  constructor(private readonly missing: (id: string, fate: IdOutcome | undefined) => SandboxError) {}
 
   add(work: Work): void {
     this.live.set(work.id, work);

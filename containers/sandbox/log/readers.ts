@@ -1,7 +1,7 @@
 import type { LogEntry } from './entries.ts';
 import type { EventLog } from './event-log.ts';
 
-/** One visit to a log. Until a while after it leaves, the log holds its producer back rather than pass it. */
+/** One read of a log. Until a while after it leaves, the log holds its producer back rather than pass it. */
 export class LogReader {
   readonly firstCursor: number;
   /** When it left. */

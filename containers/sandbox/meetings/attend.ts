@@ -25,7 +25,7 @@ const OBSTACLES: Partial<Record<FailureReason, string>> = {
   unreachable: 'The bot could not connect to the meeting.',
 };
 
-export interface Visit {
+export interface Attendance {
   tab: Tab;
   adapter: Adapter;
   orders: BotOrders;
@@ -35,8 +35,8 @@ export interface Visit {
 }
 
 /** Joins, transcribes and leaves. However it ends, all that was heard has been reported. */
-export async function attend(visit: Visit): Promise<EndReason> {
-  const { tab, adapter, orders, report } = visit;
+export async function attend(attendance: Attendance): Promise<EndReason> {
+  const { tab, adapter, orders, report } = attendance;
   const segmenter = new Segmenter(report);
   const observe = async (): Promise<View> => {
     const view = await tab.look(adapter.page);
@@ -49,20 +49,20 @@ export async function attend(visit: Visit): Promise<EndReason> {
   let reason: EndReason;
   try {
     await tab.open(orders.url);
-    const admitted = (await join(visit, observe)) && (await turnOnCaptions(visit, observe));
-    reason = admitted ? await listen(visit, observe) : 'stopped';
+    const admitted = (await join(attendance, observe)) && (await turnOnCaptions(attendance, observe));
+    reason = admitted ? await listen(attendance, observe) : 'stopped';
   } finally {
     segmenter.finish();
   }
   if (reason !== 'removed' && reason !== 'meeting_over') {
     report({ type: 'status', status: 'leaving' });
-    await leave(visit).catch(() => {});
+    await leave(attendance).catch(() => {});
   }
   return reason;
 }
 
 /** The page gets time to say goodbye, so that the bot does not linger in the others' rosters. */
-async function leave({ tab, adapter }: Visit): Promise<void> {
+async function leave({ tab, adapter }: Attendance): Promise<void> {
   const deadline = Date.now() + GOODBYE_MS;
   if (!(await tab.click(adapter.controls.leave))) return;
   while (Date.now() < deadline && (await tab.look(adapter.page)).inCall);
@@ -74,7 +74,7 @@ function changed({ platform }: BotOrders, what: string): Failure {
   return new Failure('page_changed', `The page is not as the ${PLATFORM_TITLES[platform]} adapter expects: ${what}.`);
 }
 
-function checkObstacles({ tab, adapter }: Visit, { text }: View): void {
+function checkObstacles({ tab, adapter }: Attendance, { text }: View): void {
   if (adapter.signInHosts.includes(tab.host)) throw new Failure('sign_in_required', String(OBSTACLES.sign_in_required));
   for (const [reason, pattern] of adapter.obstacles) {
     const words = pattern.exec(text)?.[0];
@@ -83,8 +83,8 @@ function checkObstacles({ tab, adapter }: Visit, { text }: View): void {
 }
 
 /** False if the bot is told to leave before it is let in. */
-async function join(visit: Visit, observe: Observe): Promise<boolean> {
-  const { tab, adapter, orders, report, stop } = visit;
+async function join(attendance: Attendance, observe: Observe): Promise<boolean> {
+  const { tab, adapter, orders, report, stop } = attendance;
   const { controls } = adapter;
   let began: number | undefined;
   let askedAt: number | undefined;
@@ -93,11 +93,11 @@ async function join(visit: Visit, observe: Observe): Promise<boolean> {
     const view = await observe();
     began ??= view.now;
     if (view.inCall) return true;
-    checkObstacles(visit, view);
+    checkObstacles(attendance, view);
     await tab.click(controls.dismiss);
 
     if (askedAt === undefined) {
-      if (await askToJoin(visit)) askedAt = Date.now();
+      if (await askToJoin(attendance)) askedAt = Date.now();
       else if (view.now - began > PATIENCE_MS) throw changed(orders, 'it has no form to join with that works');
     } else if (!inLobby && adapter.lobby.test(view.text)) {
       inLobby = true;
@@ -111,7 +111,7 @@ async function join(visit: Visit, observe: Observe): Promise<boolean> {
   return false;
 }
 
-async function askToJoin({ tab, adapter: { controls }, orders }: Visit): Promise<boolean> {
+async function askToJoin({ tab, adapter: { controls }, orders }: Attendance): Promise<boolean> {
   if (!(await tab.fill(controls.name, orders.name))) return false;
   // Each look turns off one more.
   if (await tab.shows(controls.devicesOn)) return tab.click(controls.devicesOn).then(() => false);
@@ -119,7 +119,7 @@ async function askToJoin({ tab, adapter: { controls }, orders }: Visit): Promise
 }
 
 /** The switch is clicked once only, since a second click would turn them off. */
-async function turnOnCaptions({ tab, adapter, orders, stop }: Visit, observe: Observe): Promise<boolean> {
+async function turnOnCaptions({ tab, adapter, orders, stop }: Attendance, observe: Observe): Promise<boolean> {
   const { dismiss, captionsMenu, captionsAreOn } = adapter.controls;
   let began: number | undefined;
   while (!stop.aborted) {
@@ -137,8 +137,8 @@ async function turnOnCaptions({ tab, adapter, orders, stop }: Visit, observe: Ob
   return false;
 }
 
-async function listen(visit: Visit, observe: Observe): Promise<EndReason> {
-  const { tab, adapter, orders, report, stop } = visit;
+async function listen(attendance: Attendance, observe: Observe): Promise<EndReason> {
+  const { tab, adapter, orders, report, stop } = attendance;
   const roster = new Roster(orders.name, report);
   await tab.screenshot();
   report({ type: 'status', status: 'live' });
@@ -157,7 +157,7 @@ async function listen(visit: Visit, observe: Observe): Promise<EndReason> {
     else {
       const ending = adapter.endings.find(([, pattern]) => pattern.test(view.text));
       if (ending) return ending[0];
-      checkObstacles(visit, view);
+      checkObstacles(attendance, view);
     }
     if (now - (roster.aloneSince ?? now) >= (roster.hadCompany ? ALONE_MS : orders.lobbyTimeoutMs)) return 'alone';
 

@@ -1,7 +1,7 @@
 import type { PageSelectors } from './adapter.ts';
 
 /** One speaker's turn, as the captions show it now. The id is that of its element. */
-export interface Turn {
+export interface CaptionTurn {
   id: string;
   speaker: string;
   text: string;
@@ -15,7 +15,7 @@ export interface View {
   text: string;
   hasCaptions: boolean;
   /** Each state that the latest turns have been in since the last look. */
-  frames: { at: number; turns: Turn[] }[];
+  frames: { at: number; turns: CaptionTurn[] }[];
   /** How often in a row the captions' text has changed with no turn in it that could be read. */
   unreadable: number;
   /** Empty while the roster is closed. */
@@ -56,7 +56,7 @@ export function look(selectors: PageSelectors): View {
       // When the whole box is drawn anew, its old turns are not news.
       const redrawn = count > 0 && !elements.some((each) => ids.has(each));
       for (const each of old) retired.add(each);
-      const turns = elements.slice(redrawn ? old.length : 0).flatMap((element): Turn[] => {
+      const turns = elements.slice(redrawn ? old.length : 0).flatMap((element): CaptionTurn[] => {
         const text = textOf(element.querySelector(selectors.words));
         if (!ids.has(element)) ids.set(element, `${page}-${count++}`);
         const speaker = textOf(element.querySelector(selectors.speaker));

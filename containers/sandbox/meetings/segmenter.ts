@@ -1,6 +1,6 @@
 import { LIMITS } from '../../../protocol/limits.ts';
 import type { BotReport } from '../../../protocol/meeting-bot.ts';
-import type { Turn } from './look.ts';
+import type { CaptionTurn } from './look.ts';
 import { type Word, wordsCovered, wordsOf, wordsScrolledAway } from './words.ts';
 
 /** A caption that has not changed for this long is final. */
@@ -16,7 +16,7 @@ const HOLD_MS = 30_000;
 const LONG_WORDS = 120;
 const REVISABLE_WORDS = 30;
 
-interface Caption extends Turn {
+interface Caption extends CaptionTurn {
   words: Word[];
   /** How many of its words are in segments already. */
   finalised: number;
@@ -41,7 +41,7 @@ export class Segmenter {
   }
 
   /** Takes the turns that the page showed at a time. */
-  see(shown: Turn[], at: number): void {
+  see(shown: CaptionTurn[], at: number): void {
     this.settle(at);
     const turns = this.#withoutTwins(shown, at);
     this.#followRedrawn(turns);
@@ -89,7 +89,7 @@ export class Segmenter {
   }
 
   /** Meet may draw a growing turn a second time before it takes the first away. */
-  #withoutTwins(turns: Turn[], at: number): Turn[] {
+  #withoutTwins(turns: CaptionTurn[], at: number): CaptionTurn[] {
     this.#replaced = this.#replaced.filter((id) => turns.some((turn) => turn.id === id));
     for (const [index, { id, speaker, text }] of turns.entries()) {
       const above = this.#captions.find((caption) => caption.id === turns[index - 1]?.id);
@@ -102,10 +102,10 @@ export class Segmenter {
   }
 
   /** A new element in the very place of one that has gone, with its speaker and its words, is the same turn. */
-  #followRedrawn(turns: Turn[]): void {
+  #followRedrawn(turns: CaptionTurn[]): void {
     const shown = this.#captions.filter((caption) => !isGone(caption));
     const kept = new Set(turns.map(({ id }) => id).filter((id) => shown.some((caption) => caption.id === id)));
-    const placeIn = (list: Turn[], index: number): number =>
+    const placeIn = (list: CaptionTurn[], index: number): number =>
       list.slice(0, index).filter(({ id }) => kept.has(id)).length;
     for (const [index, turn] of turns.entries()) {
       if (kept.has(turn.id)) continue;
@@ -122,7 +122,7 @@ export class Segmenter {
     }
   }
 
-  #revise(caption: Caption, { speaker, text }: Turn, at: number): void {
+  #revise(caption: Caption, { speaker, text }: CaptionTurn, at: number): void {
     caption.speaker = speaker;
     if (text === caption.text) return;
     const words = wordsOf(text);

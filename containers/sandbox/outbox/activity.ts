@@ -73,17 +73,17 @@ export function startNoted<Work extends { log: EventLog; raised?: string }>(
 }
 
 /** How a call of one route is noted. */
-export interface Noting {
+export interface ActivityRule {
   route: Route;
   subject(call: Call): Subject;
 }
 
-export function noting<R extends Route>(route: R, subject: (call: Call<R>) => Subject): Noting {
-  return { route, subject: subject as Noting['subject'] };
+export function noting<R extends Route>(route: R, subject: (call: Call<R>) => Subject): ActivityRule {
+  return { route, subject: subject as ActivityRule['subject'] };
 }
 
 /** Notes the calls of these routes, each when its handler has ended. A reply knows a path better than its request. */
-export function noted(endpoints: Endpoint[], notings: Noting[]): Endpoint[] {
+export function noted(endpoints: Endpoint[], notings: ActivityRule[]): Endpoint[] {
   return endpoints.map((endpoint) => {
     const { route, handle } = endpoint;
     const subject = notings.find((each) => each.route === route)?.subject;

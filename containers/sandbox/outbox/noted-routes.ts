@@ -1,8 +1,8 @@
 import { sandboxRoutes as routes } from '../../../protocol/sandbox-routes.ts';
-import { type Noting, noting } from './activity.ts';
+import { type ActivityRule, noting } from './activity.ts';
 
 /** The calls that the activity log gets as they end. Commands, cells and the ends of processes come from their logs. */
-export const NOTED_ROUTES: Noting[] = [
+export const NOTED_ROUTES: ActivityRule[] = [
   noting(routes.writeFile, ({ query }) => ({ action: 'file.write', target: query.path })),
   noting(routes.commitUpload, () => ({ action: 'file.write' })),
   noting(routes.makeDirectory, ({ body }) => ({ action: 'file.mkdir', target: body.path })),

@@ -4,7 +4,7 @@ import type * as z from 'zod';
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { portCondition } from '../../../protocol/processes.ts';
 import type { Call } from '../server/endpoint.ts';
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 import type { Process } from './process.ts';
 
 type Condition = z.output<typeof portCondition>;
@@ -48,7 +48,7 @@ export async function waitForPort(
   condition: Condition,
   call: Pick<Call, 'waitMs' | 'signal'>,
 ): Promise<boolean> {
-  const ending = process?.ending ?? new Occasion();
+  const ending = process?.ending ?? new Notifier();
   for (let backoff = 10; ; backoff = Math.min(backoff * 1.5, DEFAULT_INTERVAL_MS)) {
     if (await isReady(condition, Math.max(call.waitMs(), LEAST_PROBE_MS))) return true;
     if (process?.ended) throw exitedBeforeReady(process, condition.port);

@@ -9,7 +9,7 @@ import { memoryWatch } from '../launcher/out-of-memory.ts';
 import { endTrees, signalTrees, type Tree } from '../launcher/trees.ts';
 import { EventLog } from '../log/event-log.ts';
 import { asSandboxError } from '../server/replies.ts';
-import { deferred, now, Occasion } from '../system/time.ts';
+import { deferred, Notifier, now } from '../system/time.ts';
 
 const ENDING_SIGNALS: Signal[] = ['SIGKILL', 'SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT'];
 
@@ -21,7 +21,7 @@ export class Process {
   /** Whoever serves the events adds the process's id to each. */
   readonly log = new EventLog<{ type: 'exit'; exitCode: number; timestamp: string }>();
   readonly order = new InputOrder();
-  readonly ending = new Occasion();
+  readonly ending = new Notifier();
   private child: Child | undefined;
   private readonly launched = deferred();
   private readonly finished = deferred();

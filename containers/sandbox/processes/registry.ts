@@ -3,7 +3,7 @@ import { SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS, MiB } from '../../../protocol/limits.ts';
 import type { ProcessInfo, StartProcessRequest } from '../../../protocol/processes.ts';
 import { claimProcessSlot } from '../launcher/capacity.ts';
-import { BASH, type Surroundings, startProgram } from '../launcher/child.ts';
+import { BASH, type ChildOptions, startProgram } from '../launcher/child.ts';
 import { startShell } from '../launcher/shells.ts';
 import { launchContext } from '../sessions/context.ts';
 import { BoundedMap } from '../system/bounded-map.ts';
@@ -43,10 +43,10 @@ export function removeProcess(process: Process): void {
 }
 
 /** A real `bash -c` where the text fits in an argument: it hands its pid, and so its signals, to a lone program. */
-function overPipes({ command = '', args }: StartProcessRequest, surroundings: Surroundings): Starter {
-  if (args) return ({ log }) => startProgram({ ...surroundings, argv: [command, ...args] }, log);
-  if (Buffer.byteLength(command) > LIMITS.argumentBytes) return ({ log }) => startShell(command, surroundings, log);
-  return ({ log }) => startProgram({ ...surroundings, program: BASH, argv: ['bash', '-c', '--', command] }, log);
+function overPipes({ command = '', args }: StartProcessRequest, childOptions: ChildOptions): Starter {
+  if (args) return ({ log }) => startProgram({ ...childOptions, argv: [command, ...args] }, log);
+  if (Buffer.byteLength(command) > LIMITS.argumentBytes) return ({ log }) => startShell(command, childOptions, log);
+  return ({ log }) => startProgram({ ...childOptions, program: BASH, argv: ['bash', '-c', '--', command] }, log);
 }
 
 /** The id of a process that has ended may be used again, which drops that one's record and log. */

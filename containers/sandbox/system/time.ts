@@ -23,7 +23,7 @@ export function deferred<Value = void>(): Deferred<Value> {
 }
 
 /** Something that many may wait for, again and again, and stop waiting for without leaving anything behind. */
-export class Occasion {
+export class Notifier {
   private readonly waiters = new Map<() => void, (() => boolean) | undefined>();
 
   /** Resolves at the next `announce`, after `ms`, or on the signal, whichever is first. `matters` may pass over an `announce`. */

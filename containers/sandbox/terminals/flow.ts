@@ -11,7 +11,7 @@ const ABSENCE_MS = 10_000;
 
 const RECHECK_MS = 250;
 
-interface Seat {
+interface ViewerProgress {
   /** The viewer has everything before this. */
   position: number;
   heardAt: number;
@@ -23,24 +23,24 @@ interface Seat {
 
 /** Decides when a terminal must wait for its viewers. */
 export class Flow {
-  private readonly seats = new Map<string, Seat>();
+  private readonly viewers = new Map<string, ViewerProgress>();
   private recheck: NodeJS.Timeout | undefined;
 
   constructor(private readonly source: { position(): number; mustWait(): boolean; setPaused(paused: boolean): void }) {}
 
-  /** A viewer keeps its seat by reporting, whether it has moved or not. */
+  /** A viewer keeps its place by reporting, whether it has moved or not. */
   report(viewer: string, position: number): void {
     const now = performance.now();
-    const seat = this.seats.get(viewer) ?? { position, heardAt: now, movedAt: now, stalled: false };
+    const progress = this.viewers.get(viewer) ?? { position, heardAt: now, movedAt: now, stalled: false };
     // A socket that died in silence goes on reporting its old position beside the one that replaced it.
-    if (position > seat.position) Object.assign(seat, { position, movedAt: now });
-    seat.heardAt = now;
-    this.seats.set(viewer, seat);
+    if (position > progress.position) Object.assign(progress, { position, movedAt: now });
+    progress.heardAt = now;
+    this.viewers.set(viewer, progress);
     this.update();
   }
 
   leave(viewer: string): void {
-    this.seats.delete(viewer);
+    this.viewers.delete(viewer);
     this.update();
   }
 
@@ -49,16 +49,16 @@ export class Flow {
     const end = this.source.position();
     let stalled = 0;
     let awaited = 0;
-    for (const [viewer, seat] of this.seats) {
-      if (now - seat.heardAt > ABSENCE_MS) this.seats.delete(viewer);
-      else if (end - seat.position <= WINDOW_BYTES) Object.assign(seat, { movedAt: now, stalled: false });
+    for (const [viewer, progress] of this.viewers) {
+      if (now - progress.heardAt > ABSENCE_MS) this.viewers.delete(viewer);
+      else if (end - progress.position <= WINDOW_BYTES) Object.assign(progress, { movedAt: now, stalled: false });
       else {
-        seat.stalled ||= now - seat.movedAt > STALL_MS;
-        if (seat.stalled) stalled++;
+        progress.stalled ||= now - progress.movedAt > STALL_MS;
+        if (progress.stalled) stalled++;
         else awaited++;
       }
     }
-    const paused = awaited > 0 || (stalled > 0 && stalled === this.seats.size) || this.source.mustWait();
+    const paused = awaited > 0 || (stalled > 0 && stalled === this.viewers.size) || this.source.mustWait();
     this.source.setPaused(paused);
     if (!paused || this.recheck) return;
     this.recheck = setTimeout(() => {

@@ -5,7 +5,7 @@ import { messageOf, SandboxError } from '../../../protocol/errors.ts';
 import { KiB, MiB } from '../../../protocol/limits.ts';
 import type { TerminalSize } from '../../../protocol/processes.ts';
 import { asUser } from '../launcher/as-user.ts';
-import type { Child, Surroundings } from '../launcher/child.ts';
+import type { Child, ChildOptions } from '../launcher/child.ts';
 import { deferred } from '../system/time.ts';
 import { PtyInput } from './pty-input.ts';
 
@@ -58,7 +58,7 @@ export class Pty implements Child {
   /** `onOutput` is only lent the bytes. */
   constructor(
     argv: string[],
-    { cwd, env, stdin }: Surroundings,
+    { cwd, env, stdin }: ChildOptions,
     { cols, rows }: TerminalSize,
     private readonly onOutput: (bytes: Buffer) => void,
   ) {

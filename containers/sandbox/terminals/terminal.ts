@@ -3,7 +3,7 @@ import { DEFAULTS, LIMITS } from '../../../protocol/limits.ts';
 import type { StartProcessRequest, TerminalSize } from '../../../protocol/processes.ts';
 import { type ClientMessage, notATerminal } from '../../../protocol/terminals.ts';
 import { deliverInput } from '../commands/input-order.ts';
-import { BASH, type Surroundings } from '../launcher/child.ts';
+import { BASH, type ChildOptions } from '../launcher/child.ts';
 import type { Process, Starter } from '../processes/process.ts';
 import { Flow } from './flow.ts';
 import { Pty } from './pty.ts';
@@ -32,10 +32,10 @@ export class Terminal {
   constructor(
     readonly process: Process,
     argv: string[],
-    surroundings: Surroundings,
+    childOptions: ChildOptions,
     size: TerminalSize,
   ) {
-    this.pty = new Pty(argv, surroundings, size, (bytes) => this.record(bytes));
+    this.pty = new Pty(argv, childOptions, size, (bytes) => this.record(bytes));
     this.screen = new Screen(process.log, size, () => this.flow.update());
     this.flow = new Flow({
       position: () => process.log.position,
@@ -96,12 +96,12 @@ export function terminalOf(process: Process): Terminal {
   return terminal;
 }
 
-export function overTerminal(request: StartProcessRequest, surroundings: Surroundings): Starter {
-  const env = { ...surroundings.env };
+export function overTerminal(request: StartProcessRequest, childOptions: ChildOptions): Starter {
+  const env = { ...childOptions.env };
   if (request.env?.TERM === undefined) env.TERM = 'xterm-256color';
   return async (process) => {
     const size = request.terminalSize ?? DEFAULTS.terminalSize;
-    const terminal = new Terminal(process, argvOf(request), { ...surroundings, env }, size);
+    const terminal = new Terminal(process, argvOf(request), { ...childOptions, env }, size);
     terminals.set(process, terminal);
     return terminal.pty;
   };

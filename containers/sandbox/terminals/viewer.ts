@@ -36,8 +36,8 @@ export class Viewer {
   /** The position after what it has been given. Undefined until it has had the screen. */
   cursor: number | undefined;
   private readonly writer: string | undefined;
-  /** A writer that connects again takes over its own seat. */
-  private readonly seat: string;
+  /** A writer that connects again takes over its own place. */
+  private readonly flowId: string;
   private acknowledged: number | undefined;
 
   constructor(
@@ -48,16 +48,16 @@ export class Viewer {
     if (cursor !== undefined) terminal.process.log.checkCursor(cursor);
     this.cursor = cursor;
     this.writer = writer;
-    this.seat = writer ?? socketId;
+    this.flowId = writer ?? socketId;
   }
 
   /** Tells the terminal that the viewer is still there, and has really got everything before `position`. */
   confirm(position: number | undefined): void {
-    if (position !== undefined) this.terminal.flow.report(this.seat, position);
+    if (position !== undefined) this.terminal.flow.report(this.flowId, position);
   }
 
   leave(): void {
-    this.terminal.flow.leave(this.seat);
+    this.terminal.flow.leave(this.flowId);
   }
 
   /** The next messages, once there is news or after `waitMs`. A writer always gets at least one. */

@@ -10,7 +10,7 @@ import {
   toolQuestion,
 } from '../../../protocol/tools.ts';
 import { outbox } from '../outbox/outbox.ts';
-import { Occasion } from '../system/time.ts';
+import { Notifier } from '../system/time.ts';
 import { findRun, giveUp } from './runs.ts';
 
 /** An agent session, as its tools see it. The control plane calls `followOutbox` as it starts the agent or a turn. */
@@ -21,11 +21,11 @@ export interface ToolContext {
   confirm(question: ToolQuestion & { arguments: ToolArguments }, signal: AbortSignal): Promise<boolean>;
 }
 
-interface Waiting {
+interface PendingRequest {
   request: ToolRequest;
   claimed: boolean;
   answer?: ToolAnswer;
-  news: Occasion;
+  news: Notifier;
 }
 
 /** After this, the job that took a request is taken for dead. */
@@ -35,7 +35,7 @@ const REPOST_MS = 15_000;
 const MAX_POSTS = 9;
 
 export const toolContexts = new Set<ToolContext>();
-const waiting = new Map<string, Waiting>();
+const waiting = new Map<string, PendingRequest>();
 
 export function hasLiveTurns(): boolean {
   return waiting.size > 0 || [...toolContexts].some((context) => context.keyId() !== undefined);
@@ -55,7 +55,7 @@ export function answerRequest(callId: string, answer: ToolAnswer): void {
 }
 
 async function ask(callId: string, request: ToolRequest, signal: AbortSignal): Promise<ToolAnswer> {
-  const entry: Waiting = { request, claimed: false, news: new Occasion() };
+  const entry: PendingRequest = { request, claimed: false, news: new Notifier() };
   waiting.set(callId, entry);
   try {
     for (let posts = 0; posts < MAX_POSTS; posts++) {

@@ -9,7 +9,7 @@ import { validate } from '../../../protocol/validation.ts';
 import { startCommand } from '../commands/registry.ts';
 import { queueCell } from '../interpreter/routes.ts';
 import type { EventLog } from '../log/event-log.ts';
-import type { Occasion } from '../system/time.ts';
+import type { Notifier } from '../system/time.ts';
 
 type Handler = (order: ToolOrder, signal: AbortSignal) => Promise<string>;
 
@@ -42,7 +42,7 @@ export const RESIDENT_TOOLS: Partial<Record<ShippedTool, Handler>> = {
 };
 
 async function untilEnded(
-  work: { log: { ended: boolean }; ending: Occasion; delivered: boolean },
+  work: { log: { ended: boolean }; ending: Notifier; delivered: boolean },
   signal: AbortSignal,
   stop: () => Promise<void>,
 ): Promise<void> {

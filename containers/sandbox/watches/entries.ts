@@ -1,6 +1,6 @@
 import { type FSWatcher, lstatSync, type Stats } from 'node:fs';
 
-/** What was last seen under a name. A notice says only that something happened; the difference says what. */
+/** What was last seen under a name. An event says only that something happened; the difference says what. */
 export interface Entry {
   /** Stays through a rename. The inode alone would not do, as it is used again at once. */
   identity: string;

@@ -6,7 +6,7 @@ import { isTemporary } from '../files/temporary.ts';
 import { asSandboxError } from '../server/replies.ts';
 import { errnoOf } from '../system/file-errors.ts';
 import { closeFolder, type Entry, type Folder, readEntry } from './entries.ts';
-import { noticesDelivered, overflowListeners, watchFolder } from './notices.ts';
+import { eventsDelivered, overflowListeners, watchFolder } from './folder-events.ts';
 
 export type ChangeType = Extract<WatchEvent, { type: 'event' }>['eventType'];
 
@@ -27,7 +27,7 @@ export interface TreeListener {
   gone(): void;
 }
 
-interface Notice {
+interface FolderEvent {
   folder: Folder;
   name: string;
   written: boolean;
@@ -35,7 +35,7 @@ interface Notice {
 
 export const WATCH_LIMIT = "the kernel's limit on watched folders (fs.inotify.max_user_watches) was reached";
 
-const MAX_WAITING_NOTICES = 50_000;
+const MAX_WAITING_EVENTS = 50_000;
 const ENTRIES_PER_TURN = 500;
 
 /** The kernel says nothing when a folder above the root moves, or while a deleted root is a shell's directory. */
@@ -43,10 +43,10 @@ const ROOT_CHECK_MS = 1000;
 
 const textOf = (path: string): string => Buffer.from(path, 'latin1').toString();
 
-/** Watches each folder under a root, and turns the kernel's notices into changes. Paths are Latin-1 inside. */
+/** Watches each folder under a root, and turns the kernel's events into changes. Paths are Latin-1 inside. */
 export class WatchedTree {
   private top: Folder | undefined;
-  private notices: Notice[] = [];
+  private events: FolderEvent[] = [];
   private overflowed = false;
   private closed = false;
   private entriesRead = 0;
@@ -71,7 +71,7 @@ export class WatchedTree {
 
   /** Resolves when the listener has heard of every change made before the call. */
   async settled(): Promise<void> {
-    await noticesDelivered();
+    await eventsDelivered();
     this.schedule();
     await this.work;
   }
@@ -108,8 +108,8 @@ export class WatchedTree {
     const folder: Folder = { path, entries: new Map(), watcher: undefined };
     folder.watcher = watchFolder(this.locate(path), (name, written) => {
       if (this.overflowed || isTemporary(name)) return;
-      if (this.notices.push({ folder, name, written }) === 1) this.schedule();
-      if (this.notices.length > MAX_WAITING_NOTICES) this.onOverflow();
+      if (this.events.push({ folder, name, written }) === 1) this.schedule();
+      if (this.events.length > MAX_WAITING_EVENTS) this.onOverflow();
     }).on('error', this.onOverflow);
     return folder;
   }
@@ -127,7 +127,7 @@ export class WatchedTree {
       entry.folder = this.newFolder(`${path}/`);
       await this.fill(entry.folder, before);
     } catch (error) {
-      // Any other folder has gone again or cannot be read, and a notice will come when that changes.
+      // Any other folder has gone again or cannot be read, and an event will come when that changes.
       if (errnoOf(error) !== 'ENOSPC') return;
       if (!before) throw error;
       this.listener.overflow(`${textOf(path)} is not watched: ${WATCH_LIMIT}.`, true);
@@ -159,12 +159,12 @@ export class WatchedTree {
   }
 
   private async catchUp(): Promise<void> {
-    // A rename's second notice may trail its first. A look for the old name waits until the rename has ended.
-    if (this.notices.some(({ folder, name }) => folder.entries.has(name) && !this.look(folder, name)))
-      await noticesDelivered();
+    // A rename's second event may trail its first. A look for the old name waits until the rename has ended.
+    if (this.events.some(({ folder, name }) => folder.entries.has(name) && !this.look(folder, name)))
+      await eventsDelivered();
     if (this.closed) return;
-    const notices = this.notices.splice(0);
-    if (!this.overflowed) await this.apply(notices);
+    const events = this.events.splice(0);
+    if (!this.overflowed) await this.apply(events);
     if (this.closed) return;
     if (readEntry(this.locate(''))?.identity !== this.identity) {
       this.close();
@@ -176,15 +176,15 @@ export class WatchedTree {
     }
   }
 
-  private async apply(notices: Notice[]): Promise<void> {
-    const distinct = new Map<string, Notice>();
+  private async apply(events: FolderEvent[]): Promise<void> {
+    const distinct = new Map<string, FolderEvent>();
     const repeated = new Set<string>();
-    for (const notice of notices) {
-      const key = `${notice.written} ${notice.folder.path}${notice.name}`;
+    for (const event of events) {
+      const key = `${event.written} ${event.folder.path}${event.name}`;
       if (distinct.has(key)) repeated.add(key);
-      else distinct.set(key, notice);
+      else distinct.set(key, event);
     }
-    const seen = [...distinct.values()].map((notice) => ({ ...notice, entry: this.look(notice.folder, notice.name) }));
+    const seen = [...distinct.values()].map((event) => ({ ...event, entry: this.look(event.folder, event.name) }));
     // A move is a file that has left one name and is found under another.
     const left = new Map<string, Entry>();
     for (const { folder, name, entry } of seen) {
@@ -226,7 +226,7 @@ export class WatchedTree {
   /** For a name that came and went before it could be looked at. */
   private tellFleeting(folder: Folder, name: string): void {
     const path = folder.path + name;
-    // Node gives a folder's notices about itself its own name.
+    // Node gives a folder's events about itself its own name.
     const isSelf = textOf(name) === basename(this.locate(folder.path).toString());
     if (isSelf || this.scope.excludes(textOf(path), true)) return;
     for (const type of ['create', 'delete'] as const) this.tell(type, path, { isDirectory: false });

@@ -8,9 +8,9 @@ import { expect, test } from 'vitest';
 import { Sender } from 'ws';
 import { unpack } from '../../../cli/copy/unpack.ts';
 import { FrameTracker } from '../../../containers/gateway/frame-tracker.ts';
-import { DaemonUnreachable, failureOf } from '../../../control/daemons/daemons.ts';
+import { DaemonUnreachable, failureOf } from '../../../control/core/daemons/daemons.ts';
+import { issueTicket, redeemTicket } from '../../../control/core/sockets/tickets.ts';
 import { hmac } from '../../../control/platform/secrets.ts';
-import { issueTicket, redeemTicket } from '../../../control/sockets/tickets.ts';
 import { AwsError } from '../../../local/aws/service.ts';
 import { readForm } from '../../../local/s3/form.ts';
 import { payloadOf } from '../../../local/s3/payload.ts';
@@ -19,8 +19,8 @@ import { framesOfMessage } from '../../../protocol/chat-socket.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import { PACKED } from '../../../sdk/commands/packed.ts';
 import { asyncIterableToSSEStream, parseSSEStream, verifyWebhook } from '../../../sdk/index.ts';
-import { tarOf } from '../../bridge/support.ts';
 import { scratch } from '../../cli/support.ts';
+import { tarOf } from '../../control/compat/cloudflare/support.ts';
 import { anyText, chunked, cuts, FEWER, near, streamOf, valueOr } from './support.ts';
 
 const holds = (...args) =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import * as z from 'zod';
-import { endpoints } from '../../../control/http/endpoints.ts';
+import { endpoints } from '../../../control/app/features.ts';
 import { validate } from '../../../protocol/validation.ts';
 import { anyText, FEWER, LONG, near, valueOr, withoutHang } from './support.ts';
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished } from 'vitest';
 import { KiB } from '../../../protocol/limits.ts';
-import { gate, start } from '../../chat/support.ts';
+import { gate, start } from '../../control/ai/chat/support.ts';
 import {
   BOTH,
   bound,

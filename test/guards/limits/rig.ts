@@ -10,9 +10,9 @@ import { removeTree } from '../../../local/host/folders.ts';
 import { LIMITS, MiB } from '../../../protocol/limits.ts';
 import { HEADERS } from '../../../protocol/route.ts';
 import { connect, getSandbox } from '../../../sdk/index.ts';
-import { startWorld } from '../../meetings/support.ts';
-import { startMockProvider } from '../../models/mock-provider.ts';
-import { startReceiver } from '../../webhooks/receiver.ts';
+import { startWorld } from '../../control/ai/meetings/support.ts';
+import { startMockProvider } from '../../control/ai/models/mock-provider.ts';
+import { startReceiver } from '../../control/tenants/webhooks/receiver.ts';
 import type { Cases } from './case.ts';
 import { startWordyProvider } from './wordy-provider.ts';
 

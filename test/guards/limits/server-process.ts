@@ -1,9 +1,9 @@
 // The server that the limits are tried on, with both doors: node server-process.js OPTIONS
-import { reconcileMeeting } from '../../../control/meetings/job.ts';
-import { readMeeting } from '../../../control/meetings/record.ts';
-import { deliver } from '../../../control/webhooks/deliver.ts';
-import { emitEvent } from '../../../control/webhooks/emit.ts';
-import { deliveryKey } from '../../../control/webhooks/records.ts';
+import { reconcileMeeting } from '../../../control/ai/meetings/job.ts';
+import { readMeeting } from '../../../control/ai/meetings/record.ts';
+import { deliver } from '../../../control/tenants/webhooks/deliver.ts';
+import { emitEvent } from '../../../control/tenants/webhooks/emit.ts';
+import { deliveryKey } from '../../../control/tenants/webhooks/records.ts';
 import { startDeployment } from '../../../local/deployment.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { LIMITS } from '../../../protocol/limits.ts';
-import { addTool, FILES, PAGE } from '../../governed-tools/support.ts';
+import { addTool, FILES, PAGE } from '../../control/ai/tools/support.ts';
 import {
   bound,
   type Cases,

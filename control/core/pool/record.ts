@@ -1,0 +1,23 @@
+import type { Platform } from '../../platform/platform.ts';
+import type { Draft, Stored } from '../../platform/table/item.ts';
+import { newLaunch, type TaskRef } from '../tasks/launches.ts';
+
+export const POOL_PARTITION = 'pool';
+
+/** The pool has as many of these numbered records as its size, so racing refills cannot overfill it. */
+export interface PooledTask extends Stored {
+  kind: 'seat';
+  /** It has an address once its daemon has answered. */
+  task: TaskRef;
+  taskDefinitionArn: string;
+  since: number;
+}
+
+/** A record whose task is yet to be launched. Writing it over another lets that one's task go. */
+export function unlaunchedTask(
+  { settings }: Platform,
+  { sk, version }: Pick<Draft<PooledTask>, 'sk' | 'version'>,
+): Draft<PooledTask> {
+  const { taskDefinitionArn } = settings;
+  return { pk: POOL_PARTITION, sk, version, kind: 'seat', task: newLaunch(), taskDefinitionArn, since: Date.now() };
+}

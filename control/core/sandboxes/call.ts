@@ -1,0 +1,49 @@
+import { SandboxError } from '../../../protocol/errors.ts';
+import { HEADERS } from '../../../protocol/route.ts';
+import { type SandboxOptions, sandboxOptions } from '../../../protocol/sandboxes.ts';
+import { validate } from '../../../protocol/validation.ts';
+import { type CallBase, millisecondsHeader } from '../../http/endpoint.ts';
+import { headerOf } from '../../http/exchange.ts';
+import type { SandboxCall } from './reach.ts';
+import { type SandboxRecord, sandboxKey } from './record.ts';
+import { readSandbox } from './store.ts';
+
+/** Even a call that wants no wait gives a daemon this long to come back. */
+const MIN_PATIENCE_MS = 2000;
+
+/** What a call's headers ask of the sandbox that it is for. */
+export function sandboxCallOf(call: CallBase, id: string): SandboxCall {
+  const { request, caller, deadline, repeatedSince } = call;
+  const startWait = millisecondsHeader(request, HEADERS.startWait);
+  return {
+    tenant: caller.tenant,
+    id,
+    keyId: caller.keyId,
+    deadline: Math.max(deadline, request.arrivedAt + MIN_PATIENCE_MS),
+    startDeadline: startWait === undefined ? deadline : Math.min(deadline, request.arrivedAt + startWait),
+    settings: settingsHeader(call, HEADERS.settings),
+    initialSettings: settingsHeader(call, HEADERS.initialSettings),
+    admittedSince: repeatedSince,
+    sentAt: call.sentAt,
+    taskBound: headerOf(request, HEADERS.passive) !== undefined,
+  };
+}
+
+/** The record of the caller's sandbox of that id, without a start. */
+export function readOwnSandbox({ platform, caller }: CallBase, id: string): Promise<SandboxRecord | undefined> {
+  return readSandbox(platform, sandboxKey({ tenant: caller.tenant, id }));
+}
+
+function settingsHeader({ request }: CallBase, name: string): SandboxOptions | undefined {
+  const text = headerOf(request, name);
+  if (text === undefined) return undefined;
+  let value: unknown;
+  try {
+    value = JSON.parse(decodeURIComponent(text));
+  } catch {
+    throw new SandboxError('VALIDATION_FAILED', `The header ${name} is not URI-encoded JSON.`, {
+      context: { field: name },
+    });
+  }
+  return validate(sandboxOptions, value, "the sandbox's settings");
+}

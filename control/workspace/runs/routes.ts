@@ -1,0 +1,126 @@
+import pMap from 'p-map';
+import { queryInteger } from '../../../protocol/common.ts';
+import { SandboxError } from '../../../protocol/errors.ts';
+import { type RunInfo, runRoutes } from '../../../protocol/runs.ts';
+import { validate } from '../../../protocol/validation.ts';
+import { type Call, type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import { type HttpReply, headerOf } from '../../http/exchange.ts';
+import { pageOfList, readJoinedPage } from '../../platform/table/paging.ts';
+import { pause } from '../../platform/time.ts';
+import { readTemplate } from '../templates/registry.ts';
+import { readVersions } from '../templates/resolve.ts';
+import { templateOf } from '../templates/routes.ts';
+import { versionId } from '../templates/version-order.ts';
+import { type Listing, listingsPartition, summarise } from './listing.ts';
+import { artifactObject, storedArtifacts } from './pipeline/collect.ts';
+import { describeRun, isUnderWay, type PipelineRun, type RunRecord, readRun, runKey } from './record.ts';
+import { framesAfter, isAtEnd } from './step-log.ts';
+import { submitRun } from './submit.ts';
+
+type RunCall = CallBase & { params: { runId: string } };
+
+function read({ platform, caller, params }: RunCall): Promise<RunRecord> {
+  return readRun(platform, caller.tenant, params.runId);
+}
+
+/** Reads the run again and again, until `look` finds something or the call's wait is over. */
+async function watch<Found>(
+  call: RunCall,
+  look: (run: RunRecord) => Promise<Found | undefined>,
+): Promise<Found | undefined> {
+  let gone = false;
+  call.request.onCancel?.(() => {
+    gone = true;
+  });
+  for (;;) {
+    const found = await look(await read(call));
+    if (found !== undefined || gone || Date.now() >= call.deadline) return found;
+    await pause(call.request.arrivedAt - 500, call.deadline);
+  }
+}
+
+async function awaitEnd(call: RunCall): Promise<RunInfo | Working> {
+  return (
+    (await watch(call, async (run) => (isUnderWay(run) ? undefined : describeRun(run)))) ??
+    new Working({ phase: 'running' })
+  );
+}
+
+async function stepLog(call: Call<typeof runRoutes.stepLog>): Promise<HttpReply> {
+  const { platform, request, params, query } = call;
+  const lastEventId = headerOf(request, 'last-event-id');
+  const cursor = lastEventId ? validate(queryInteger(), lastEventId, 'Last-Event-ID') : (query.cursor ?? 0);
+  const frames = await watch(call, async (run) => {
+    const count = run.pipeline?.steps.length ?? 0;
+    if (params.step >= count) {
+      throw new SandboxError(
+        'VALIDATION_FAILED',
+        `step (${params.step}) must be less than ${count}, the number of the run's steps.`,
+        { context: { field: 'step' } },
+      );
+    }
+    return isAtEnd(cursor)
+      ? ''
+      : (await framesAfter(platform, run as PipelineRun, params.step, cursor, query.encoding)) || undefined;
+  });
+  if (isAtEnd(cursor)) return { status: 204, headers: {} };
+  return { status: 200, headers: { 'content-type': 'text/event-stream' }, body: `retry: 100\n\n${frames ?? ''}` };
+}
+
+export const runEndpoints: Endpoint[] = [
+  serve(runRoutes.createRun, async ({ platform, caller, body, requestId }) =>
+    describeRun(await submitRun(platform, caller.tenant, body.id ?? requestId, body)),
+  ),
+
+  serve(runRoutes.listRuns, async ({ platform: { table }, caller: { tenant }, query }) => {
+    const partition = listingsPartition(tenant, query.template, query.version && versionId(query.version));
+    const { items, nextCursor } = await readJoinedPage(
+      table,
+      partition,
+      { ...query, descending: true },
+      async (listings: Listing[]) => {
+        const runs = await table.getMany<RunRecord>(listings.map(({ id }) => runKey(tenant, id)));
+        return runs.map((run) =>
+          run && (!query.status || run.status === query.status) ? describeRun(run) : undefined,
+        );
+      },
+    );
+    return { runs: items, nextCursor };
+  }),
+
+  serve(runRoutes.summariseRuns, async (call) => {
+    const { platform, query } = call;
+    const template = templateOf(call);
+    await readTemplate(platform, template);
+    const { items, nextCursor } = await readVersions(platform, template, query, (version) =>
+      version.runs > 0 && !version.hidden ? version : undefined,
+    );
+    return {
+      versions: await pMap(items, (version) => summarise(platform, template, version), { concurrency: 16 }),
+      nextCursor,
+    };
+  }),
+
+  serve(runRoutes.getRun, async (call) => describeRun(await read(call))),
+
+  serve(runRoutes.waitForRun, awaitEnd),
+
+  serve(runRoutes.cancelRun, async (call) => {
+    await call.platform.table.update(await read(call), (run) =>
+      isUnderWay(run) && !run.pipeline.cancelled ? { pipeline: { ...run.pipeline, cancelled: true } } : undefined,
+    );
+    return awaitEnd(call);
+  }),
+
+  { route: runRoutes.stepLog, handle: (call) => stepLog(call as Call<typeof runRoutes.stepLog>) },
+
+  serve(runRoutes.listArtifacts, async (call) => {
+    const { platform, query } = call;
+    const run = (await read(call)) as PipelineRun;
+    const { items, first, nextCursor } = pageOfList(run.pipeline ? await storedArtifacts(platform, run) : [], query);
+    const links = await Promise.all(
+      items.map((_, offset) => platform.bucket.downloadLink(artifactObject(run, first + offset))),
+    );
+    return { artifacts: items.map((artifact, offset) => ({ ...artifact, url: String(links[offset]) })), nextCursor };
+  }),
+];

@@ -1,0 +1,94 @@
+import { hasCode } from '../../../protocol/errors.ts';
+import { alreadyPublished, type PublishRequest } from '../../../protocol/templates.ts';
+import type { LiveSandbox } from '../../core/sandboxes/record.ts';
+import {
+  type Capture,
+  type Completion,
+  deleteCapture,
+  isFollowable,
+  lookInOnCapture,
+  type Ready,
+} from '../../core/storage/capture.ts';
+import { templatePrefix } from '../../platform/bucket/layout.ts';
+import type { Platform } from '../../platform/platform.ts';
+import { randomId } from '../../platform/secrets.ts';
+import { ensureVersion, makeCurrent, type TemplateName, type VersionRecord } from './registry.ts';
+import { versionId } from './version-order.ts';
+
+/** Owns a version's files until the version does, so that one that fails is never seen. Its id is the request's. */
+export interface Publication extends Capture {
+  kind: 'publication';
+  name: string;
+  request: PublishRequest;
+}
+
+export const completePublication: Completion<Publication> = () => ({ ready: {}, dueAt: Date.now() });
+
+export async function recordPublication(
+  platform: Platform,
+  template: TemplateName,
+  request: PublishRequest,
+  requestId: string,
+  sandbox: LiveSandbox,
+): Promise<Publication> {
+  const key = { pk: `publications#${template.tenant}`, sk: requestId };
+  const created = await platform.table.swap<Publication>({
+    ...key,
+    ...template,
+    kind: 'publication',
+    // Files that were installed in one image may not work in another.
+    request: { ...sandbox.machine, ...request },
+    sandboxId: sandbox.sk,
+    launchId: sandbox.task.launchId,
+    prefix: templatePrefix(template.tenant, randomId()),
+    createdAt: Date.now(),
+    dueAt: Date.now(),
+  });
+  const publication = created ?? (await platform.table.get<Publication>(key));
+  if (publication && isFollowable(publication, sandbox)) return publication;
+  if (publication) await deleteCapture(platform, publication);
+  return recordPublication(platform, template, request, requestId, sandbox);
+}
+
+/** Gives a version its content, unless another request has. Safe to repeat. */
+export async function publish(
+  platform: Platform,
+  template: TemplateName,
+  request: PublishRequest,
+  requestId: string,
+  prefix?: string,
+): Promise<VersionRecord> {
+  const { image, size, env, start, release_notes, release_url, is_current } = request;
+  const seen = await ensureVersion(platform, template, versionId(request.version));
+  const content = { image, size, env, start, prefix, requestId, at: Date.now() };
+  const version = await platform.table.update(seen, (now) =>
+    now.content
+      ? undefined
+      : { content, releaseNotes: release_notes ?? now.releaseNotes, releaseUrl: release_url ?? now.releaseUrl },
+  );
+  if (version.content?.requestId !== requestId) throw alreadyPublished(template.name, version.id);
+  await makeCurrent(platform, template, version.id, { onlyIfNone: !is_current });
+  return version;
+}
+
+/** Hands the files over to the version, or deletes them if it has others. */
+export async function finishPublication(platform: Platform, publication: Ready<Publication>): Promise<VersionRecord> {
+  const { request, sk, prefix } = publication;
+  try {
+    const version = await publish(platform, publication, request, sk, prefix);
+    if (version.content?.prefix === prefix) await platform.table.remove(publication);
+    else await deleteCapture(platform, publication);
+    return version;
+  } catch (error) {
+    if (hasCode(error, 'TEMPLATE_VERSION_EXISTS')) await deleteCapture(platform, publication);
+    throw error;
+  }
+}
+
+export async function reconcilePublication(platform: Platform, publication: Publication): Promise<void> {
+  const ready = await lookInOnCapture(platform, publication, completePublication);
+  if (!ready) return;
+  await finishPublication(platform, ready).catch((error: unknown) => {
+    if (!hasCode(error, 'TEMPLATE_VERSION_EXISTS')) throw error;
+  });
+}
