@@ -1,17 +1,13 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, mkdtempSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
-import { afterAll, onTestFinished } from 'vitest';
-import { removeTree } from '../../local/host/folders.ts';
+import { onTestFinished } from 'vitest';
+import { temporaryFolder } from '../support/folders.ts';
 
-const scratch = mkdtempSync(join(tmpdir(), 'sandgate-checkout-'));
-afterAll(() => removeTree(scratch));
-
-export const newFolder = () => mkdtempSync(join(scratch, 'folder-'));
+export const newFolder = temporaryFolder;
 
 /** A user's shell: nothing of this `npm test`, no AWS account, and npm's cache before its registry. */
 const env = {

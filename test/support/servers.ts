@@ -1,12 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { mkdtemp } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { afterAll, beforeAll, describe } from 'vitest';
 import { type Deployment, type DeploymentOptions, startDeployment } from '../../local/deployment.ts';
-import { removeTree } from '../../local/host/folders.ts';
 import type { Door } from '../../protocol/service.ts';
 import { connect, getSandbox } from '../../sdk/index.ts';
+import { temporaryFolder } from './folders.ts';
 
 export const DOORS: Door[] = ['gateway', 'serverless'];
 
@@ -28,11 +25,11 @@ export interface TestServer {
 }
 
 export async function startServer(options: ServerOptions = {}): Promise<TestServer> {
-  const dataDir = options.dataDir ?? (await mkdtemp(join(tmpdir(), 'sandgate-')));
+  const dataDir = options.dataDir ?? temporaryFolder();
   const deployment = await startDeployment({ port: 0, door: 'gateway', ...options, dataDir });
   const { door, url, apiKey } = deployment;
   const client = connect({ url, apiKey });
-  const close = () => (options.dataDir ? deployment.close() : deployment.kill().finally(() => removeTree(dataDir)));
+  const close = () => (options.dataDir ? deployment.close() : deployment.kill());
   return {
     door,
     url,
@@ -45,24 +42,26 @@ export async function startServer(options: ServerOptions = {}): Promise<TestServ
   };
 }
 
-/**
- * Runs `body` once for each door. `server.door` is set at once, and the rest before the first hook of `body`.
- * `options` may be a function, for values that an earlier hook finds.
- */
-export function describeDoors(
-  title: string,
-  body: (server: TestServer) => void,
-  options: ServerOptions | (() => ServerOptions | Promise<ServerOptions>) = {},
-): void {
-  for (const door of DOORS) {
-    describe(`${title} (${door})`, () => {
-      const server = { door } as TestServer;
-      beforeAll(async () => {
-        const given = typeof options === 'function' ? await options() : options;
-        Object.assign(server, await startServer({ ...given, door }));
-      });
-      afterAll(() => server.close?.());
-      body(server);
-    });
-  }
+/** A function is for values that an earlier hook finds. */
+type GivenOptions = ServerOptions | (() => ServerOptions | Promise<ServerOptions>);
+
+/** One server for the enclosing file or `describe`. `door` is set at once, and the rest before any later hook. */
+export function useServer(options: GivenOptions = {}, door: Door = 'gateway'): TestServer {
+  const server = { door } as TestServer;
+  beforeAll(async () => {
+    const given = typeof options === 'function' ? await options() : options;
+    Object.assign(server, await startServer({ ...given, door }));
+  });
+  afterAll(() => server.close?.());
+  return server;
+}
+
+/** Runs `body` through one door, for behaviour that lies behind both. */
+export function describeDoor(door: Door, title: string, body: (server: TestServer) => void, options?: GivenOptions) {
+  describe(`${title} (${door})`, () => body(useServer(options, door)));
+}
+
+/** Runs `body` once for each door, for behaviour that a door can change. */
+export function describeDoors(title: string, body: (server: TestServer) => void, options?: GivenOptions) {
+  for (const door of DOORS) describeDoor(door, title, body, options);
 }

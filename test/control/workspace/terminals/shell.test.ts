@@ -1,10 +1,9 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { temporaryFolder } from '../../../support/folders.ts';
 import { describeDoors } from '../../../support/servers.ts';
 import { eventually } from './support.ts';
 
@@ -30,16 +29,13 @@ describeDoors('sandgate shell', (server) => {
     type(`clear; "$NODE" "$CLI" shell ${sandbox.id} ${options}; echo "status=$?"`, 'Enter');
 
   beforeAll(async () => {
-    folder = mkdtempSync(join(tmpdir(), 'sandgate-tmux-'));
+    folder = temporaryFolder();
     sandbox = server.sandbox();
     const where = { SANDGATE_URL: server.url, SANDGATE_API_KEY: server.apiKey };
     env = { PATH: process.env.PATH, HOME: folder, LANG: 'C.UTF-8', NODE: process.execPath, CLI, ...where };
     await tmux('new-session', '-d', '-x', '100', '-y', '30', 'bash', '--norc');
   });
-  afterAll(async () => {
-    await tmux('kill-server');
-    rmSync(folder, { recursive: true, force: true });
-  });
+  afterAll(() => tmux('kill-server'));
 
   it('edits a file in vim, runs top, follows the window, and passes on the exit code', async () => {
     await shell('-e WORD=hello');
