@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { realpathSync } from 'node:fs';
 import { delimiter, join, sep } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { messageOf } from '../../protocol/errors.ts';
 import { type Door, door } from '../../protocol/service.ts';
@@ -53,7 +52,6 @@ async function dev({ port, data, door, pool, allowHost, loopbackMeetings, json }
   const { startLocal } = await import('../../local/index.ts');
   const interrupted = once(interruption(), 'abort');
   const server = await startLocal({ port, dataDir: data, door, pool, allowHosts: allowHost, loopbackMeetings });
-  optimiseSooner();
   const { url, apiKey } = server;
   const withdraw = announce({ url, apiKey });
   process.stdout.write(
@@ -64,11 +62,6 @@ async function dev({ port, data, door, pool, allowHost, loopbackMeetings, json }
   withdraw?.();
   if (!json) note('Saving sandboxes and stopping. Press Ctrl-C again to quit without saving.');
   await server.close();
-}
-
-/** Node 20 lacks the middle compiler of later ones, so a request's code would stay slow for its first thousands of calls. */
-function optimiseSooner(): void {
-  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=4000');
 }
 
 /** A home folder that cannot be written is no reason not to serve. */

@@ -4,7 +4,6 @@ import { HEADERS, type Pending } from '../../../protocol/route.ts';
 import { DAEMON_PREFIX } from '../../../protocol/sandbox-routes.ts';
 import { DAEMON_HEADERS, HELLO_PATH } from '../../../protocol/task.ts';
 import { BUILD } from '../../../protocol/version.ts';
-import { countRequest } from '../system/engine.ts';
 import { within } from '../system/time.ts';
 import { header, readCall } from './call.ts';
 import { answerHello, checkToken } from './credentials.ts';
@@ -28,7 +27,6 @@ export function daemonServers(endpoints: Endpoint[], upgrades: UpgradeEndpoint[]
   const options = { ...idling, requestTimeout: 0, maxHeaderSize: 65_536 };
   return () =>
     createServer(options, (request, response) => {
-      countRequest();
       serve(requests, response).catch((error) => sendError(response, error, header(request, HEADERS.requestId)));
     }).on('upgrade', (request, socket, head) => {
       socket.on('error', () => socket.destroy());

@@ -12,13 +12,3 @@ setFlagsFromString('--no-opt');
 export function allowOptimising(): void {
   setFlagsFromString('--opt');
 }
-
-/** Sooner, the compiler's work would slow a new sandbox's first command, and make an idle daemon larger. */
-const BUSY_AFTER_REQUESTS = 20;
-let requests = 0;
-
-/** On one machine this may be Node 20, which has no middle compiler and so is slow to warm up. */
-export function countRequest(): void {
-  if (++requests === BUSY_AFTER_REQUESTS && process.versions.node.startsWith('20.'))
-    setFlagsFromString('--interrupt-budget=4000');
-}
