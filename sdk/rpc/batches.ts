@@ -38,7 +38,7 @@ export class Batches implements Connection {
   call(given: RpcCall): Promise<unknown> {
     const call = { ...given, args: readArguments(given.name, given.method, given.args) };
     const { link, invoke } = this.#sandbox(call.id);
-    return this.#calls.run(async ({ signal }) => {
+    return this.#calls.run(async (signal) => {
       if (call.method.kind !== 'short') return invoke(call.domain, call.name, call.args, signal);
       for (const giveUpAt = performance.now() + link.patience.timeoutMs; ; signal.throwIfAborted()) {
         try {

@@ -12,28 +12,11 @@ export function streamOf(result: unknown): ByteStream | undefined {
   return [result, Object(result).content].find((value) => value instanceof ReadableStream);
 }
 
-export type Work = (call: { signal: AbortSignal }) => Promise<unknown>;
-
-/** A signal is dear to make, so a call has one only if it is asked for. */
-class OpenCall {
-  reject: ((reason: unknown) => void) | undefined;
-  #controller: AbortController | undefined;
-
-  get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    return this.#controller.signal;
-  }
-
-  abort(reason?: unknown): void {
-    this.reject?.(reason);
-    this.#controller ??= new AbortController();
-    this.#controller.abort(reason);
-  }
-}
+export type Work = (signal: AbortSignal) => Promise<unknown>;
 
 /** The open calls and streams of one connection, so that its end is the end of each. */
 export class Calls {
-  readonly #open = new Set<OpenCall>();
+  readonly #open = new Set<AbortController>();
   readonly #explain: (error: unknown) => unknown;
   readonly #pulseMs: number | undefined;
   #ending: Error | undefined;
@@ -45,12 +28,12 @@ export class Calls {
 
   async run(work: Work): Promise<unknown> {
     if (this.#ending) throw this.#ending;
-    const call = new OpenCall();
+    const call = new AbortController();
     this.#open.add(call);
     try {
       const result = await new Promise((resolve, reject) => {
-        call.reject = reject;
-        work(call).then(resolve, reject);
+        call.signal.addEventListener('abort', () => reject(call.signal.reason));
+        work(call.signal).then(resolve, reject);
       });
       if (this.#ending) throw this.#ending;
       const stream = streamOf(result);
@@ -71,7 +54,7 @@ export class Calls {
     this.#open.clear();
   }
 
-  #follow(source: ByteStream, call: OpenCall): ByteStream {
+  #follow(source: ByteStream, call: AbortController): ByteStream {
     const reader = source.getReader();
     const { signal } = call;
     let pulse: ReturnType<typeof setInterval> | undefined;

@@ -35,9 +35,9 @@ export class Loopback {
     this.#platform = platform;
     this.#caller = caller;
     const carrier = (request: Outgoing): Sent => {
-      const { cancel, onCancel } = cancellation();
+      const call = new AbortController();
       this.#underWay++;
-      return { reply: this.#serve(request, onCancel).finally(() => this.#underWay--), cancel };
+      return { reply: this.#serve(request, call.signal).finally(() => this.#underWay--), cancel: () => call.abort() };
     };
     this.transport = new Transport({ url: ORIGIN, apiKey: '', carrier, retryTimeoutMs: RETRY_MS });
   }
@@ -49,7 +49,8 @@ export class Loopback {
     while (this.#underWay > 0 && Date.now() < giveUpAt);
   }
 
-  async #serve({ url, method, headers = {}, body }: Outgoing, onCancel: OnCancel): Promise<Reply> {
+  async #serve({ url, method, headers = {}, body }: Outgoing, signal: AbortSignal): Promise<Reply> {
+    const onCancel: OnCancel = (listener) => (signal.aborted ? listener() : signal.addEventListener('abort', listener));
     const [path, query] = splitUrl(url.slice(ORIGIN.length));
     const bytes =
       body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.length) : Buffer.from(body ?? '');
@@ -69,19 +70,6 @@ export class Loopback {
     });
     return replyOf(reply, onCancel);
   }
-}
-
-/** An AbortController would do, at many times the cost to each call. */
-function cancellation(): { cancel(): void; onCancel: OnCancel } {
-  let waiting: (() => void)[] | undefined = [];
-  return {
-    onCancel: (listener) => void (waiting ? waiting.push(listener) : listener()),
-    cancel() {
-      const listeners = waiting ?? [];
-      waiting = undefined;
-      for (const listener of listeners) listener();
-    },
-  };
 }
 
 function replyOf({ status, headers, body = '' }: HttpReply, onCancel: OnCancel): Reply {

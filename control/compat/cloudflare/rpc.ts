@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { newHttpBatchRpcResponse, RpcSession, RpcTarget, serialize } from 'capnweb';
 import { newSandboxId, RPC_PROTOCOL_PREFIX } from '../../../protocol/bridge.ts';
 import { messageOf, SandboxError } from '../../../protocol/errors.ts';
@@ -69,7 +68,7 @@ class SandboxTarget extends RpcTarget {
     this.#domains = mapMethods(
       (domain, name, method) =>
         (...given: unknown[]) =>
-          run(method, async ({ signal }) =>
+          run(method, async (signal) =>
             invoke(domain, name, readArguments(name, method, given).map(fromClient), signal),
           ),
     );
@@ -113,9 +112,6 @@ export async function serveSocket(call: CallBase): Promise<HttpReply> {
   const socket = await accept(protocol);
   const { transport } = new Loopback(platform, { keyId, isRpc: true });
   const calls = new Calls({ explain: explainer(platform), pulseMs: PULSE_MS });
-  // Only a stream can be ended alone, so the other calls share a signal.
-  const closing = new AbortController();
-  setMaxListeners(0, closing.signal);
   const wire = new Wire(
     (message) => socket.send(message),
     () => end(),
@@ -123,7 +119,6 @@ export async function serveSocket(call: CallBase): Promise<HttpReply> {
   function end(): void {
     const reason = new SandboxError('CONNECTION_FAILED', 'The RPC socket has closed.');
     calls.end(reason);
-    closing.abort(reason);
     wire.fail(reason);
     socket.close();
   }
@@ -131,7 +126,7 @@ export async function serveSocket(call: CallBase): Promise<HttpReply> {
   socket.on('message', (message) => socket.readyState === socket.OPEN && wire.deliver(String(message)));
   const root = new Root({
     linkTo: (id) => new SandboxLink(transport, id, {}),
-    run: ({ kind }, work) => calls.run(kind === 'stream' ? work : () => work(closing)),
+    run: (_, work) => calls.run(work),
   });
   new RpcSession(wire, root, SESSION_OPTIONS);
   return switched();
