@@ -13,20 +13,14 @@ export interface Outgoing {
 /** As much of a `Response` as the SDK needs. */
 export interface Reply extends Pick<Response, 'ok' | 'status' | 'redirected'> {
   headers: Pick<Headers, 'get'>;
-  /** The chunks that have come since the last call, once there are any. None means the end. */
-  read(): Promise<Uint8Array[]>;
+  /** The next chunk, or `undefined` at the end. */
+  read(): Promise<Uint8Array | undefined>;
   /** All of the body, if it is at hand, so that there is nothing to wait for. */
   whole?: Uint8Array;
 }
 
-export interface Sent {
-  /** Resolves when the headers are in. */
-  reply: Promise<Reply>;
-  cancel(): void;
-}
-
-/** Carries one request. It neither repeats it nor times it. */
-export type Carrier = (request: Outgoing) => Sent;
+/** Carries one request until `signal` aborts, and resolves when the headers are in. It neither repeats it nor times it. */
+export type Carrier = (request: Outgoing, signal: AbortSignal) => Promise<Reply>;
 
 let noRedirects: 'error' | 'manual' | undefined;
 
@@ -40,20 +34,20 @@ function refusingRedirects(url: string): 'error' | 'manual' {
   return noRedirects;
 }
 
-export function byFetch(fetch: Fetch, { url, method, headers, body, followRedirects }: Outgoing): Sent {
-  const controller = new AbortController();
-  const redirect = followRedirects ? 'follow' : refusingRedirects(url);
-  const init = { method, headers, body, redirect, signal: controller.signal } as RequestInit;
-  return { reply: (async () => replyOf(await fetch(url, init)))(), cancel: () => controller.abort() };
-}
-
-function replyOf(response: Response): Reply {
-  const { ok, status, redirected, headers } = response;
-  let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  async function read(): Promise<Uint8Array[]> {
-    reader ??= response.body?.getReader();
-    const chunk = (await reader?.read())?.value;
-    return chunk ? [chunk] : [];
-  }
-  return { ok, status, redirected, headers, read };
+/** The global `fetch` is looked up for each request, so that a mock or a tracer which wraps it later sees them. */
+export function byFetch(send: Fetch = (url, init) => fetch(url, init)): Carrier {
+  return async ({ url, method, headers, body, followRedirects }, signal) => {
+    const redirect = followRedirects ? 'follow' : refusingRedirects(url);
+    const response = await send(url, { method, headers, body, redirect, signal } as RequestInit);
+    const reader = response.body?.getReader();
+    // With `redirect: 'error'`, Node 20 stops heeding the signal once the request has been collected.
+    signal.addEventListener('abort', () => reader?.cancel().catch(() => {}));
+    async function read(): Promise<Uint8Array | undefined> {
+      const next = await reader?.read();
+      signal.throwIfAborted();
+      return next?.value;
+    }
+    const { ok, status, redirected } = response;
+    return { ok, status, redirected, headers: response.headers, read };
+  };
 }

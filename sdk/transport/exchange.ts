@@ -2,7 +2,7 @@ import { messageOf, SandboxError } from '../../protocol/errors.ts';
 import { HEARTBEAT_MS, MAX_WAIT_MS } from '../../protocol/limits.ts';
 import { GATEWAY } from '../../protocol/service.ts';
 import { concat } from '../streams/bytes.ts';
-import type { Carrier, Outgoing, Reply, Sent } from './carrier.ts';
+import type { Carrier, Outgoing, Reply } from './carrier.ts';
 
 const REPLY_TIMEOUT_MS = MAX_WAIT_MS + 10_000;
 const STREAM_TIMEOUT_MS = 3 * HEARTBEAT_MS;
@@ -24,8 +24,8 @@ export class Exchange {
   readonly #url: string;
   readonly #signal: AbortSignal | undefined;
   readonly #onAbort = (): void => this.#fail(this.#signal?.reason);
+  readonly #hangUp = new AbortController();
   #reject: ((error: unknown) => void) | undefined;
-  #sent: Sent | undefined;
   #finished = false;
   #patient = false;
   response!: Reply;
@@ -43,10 +43,7 @@ export class Exchange {
     signal?.throwIfAborted();
     const exchange = new Exchange(request.url, signal);
     exchange.#patient = request.patient === true;
-    const send = (): Promise<Reply> => {
-      exchange.#sent = carry(request);
-      return exchange.#sent.reply;
-    };
+    const send = (): Promise<Reply> => carry(request, exchange.#hangUp.signal);
     exchange.response = await exchange.#guard(send, REPLY_TIMEOUT_MS, request.body?.length);
     return exchange;
   }
@@ -63,7 +60,7 @@ export class Exchange {
     }
     const all: Uint8Array[] = [];
     const readAll = async (): Promise<void> => {
-      for (let chunks = await read(); chunks.length > 0; chunks = await read()) all.push(...chunks);
+      for (let chunk = await read(); chunk; chunk = await read()) all.push(chunk);
     };
     await this.#guard(readAll, REPLY_TIMEOUT_MS, Number(headers.get('content-length')));
     this.#finish();
@@ -74,13 +71,11 @@ export class Exchange {
   async *chunks(): AsyncGenerator<Uint8Array, void> {
     try {
       for (;;) {
-        const chunks = await this.#guard(this.response.read, STREAM_TIMEOUT_MS);
-        if (chunks.length === 0) break;
+        const chunk = await this.#guard(this.response.read, STREAM_TIMEOUT_MS);
+        if (!chunk) break;
         this.lastHeardAt = performance.now();
-        for (const chunk of chunks) {
-          this.#signal?.throwIfAborted();
-          yield chunk;
-        }
+        this.#signal?.throwIfAborted();
+        yield chunk;
       }
       this.#finish();
     } finally {
@@ -91,7 +86,7 @@ export class Exchange {
   close(): void {
     if (this.#finished) return;
     this.#finish();
-    this.#sent?.cancel();
+    this.#hangUp.abort();
   }
 
   #finish(): void {

@@ -17,7 +17,6 @@ import { bodyTooLarge, validate } from '../../protocol/validation.ts';
 import { pause } from '../streams/abort.ts';
 import { concat } from '../streams/bytes.ts';
 import { byFetch, type Carrier, type Fetch, type Outgoing } from './carrier.ts';
-import { byPlatform } from './dispatcher.ts';
 import { Exchange } from './exchange.ts';
 import { collect } from './paging.ts';
 import { readJson, readRefusal } from './replies.ts';
@@ -51,7 +50,7 @@ export interface Call<R extends Route> extends Pick<Outgoing, 'patient'> {
 export interface TransportOptions {
   url: string;
   apiKey: string;
-  /** By default, as the global one. */
+  /** By default, the global one. */
   fetch?: Fetch;
   /** In place of the network. */
   carrier?: Carrier;
@@ -83,8 +82,7 @@ export class Transport {
   constructor(options: TransportOptions) {
     this.url = options.url;
     this.#options = options;
-    const { fetch, carrier = byPlatform } = options;
-    this.#carry = fetch ? (request) => byFetch(fetch, request) : carrier;
+    this.#carry = options.carrier ?? byFetch(options.fetch);
     this.#authorization = `Bearer ${options.apiKey}`;
   }
 

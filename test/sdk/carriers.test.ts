@@ -8,8 +8,7 @@ import { listen } from '../../local/host/listen.ts';
 import { MiB } from '../../protocol/limits.ts';
 import { release } from '../../protocol/memory.ts';
 import { connect } from '../../sdk/index.ts';
-import { byFetch, type Carrier } from '../../sdk/transport/carrier.ts';
-import { byPlatform } from '../../sdk/transport/dispatcher.ts';
+import { byFetch } from '../../sdk/transport/carrier.ts';
 import { Exchange } from '../../sdk/transport/exchange.ts';
 import { collect } from '../../sdk/transport/paging.ts';
 import { sha256 } from './support.ts';
@@ -20,11 +19,8 @@ async function serve(handler: RequestListener) {
   return listener.url;
 }
 
-describe.each<[string, Carrier]>([
-  ['fetch', (request) => byFetch(fetch, request)],
-  ["Node's dispatcher", byPlatform],
-])('a request by %s', (_, carry) => {
-  const get = (url: string, more = {}) => Exchange.send(carry, { url, method: 'GET', ...more });
+describe('a request by fetch', () => {
+  const get = (url: string, more = {}) => Exchange.send(byFetch(), { url, method: 'GET', ...more });
 
   test('gives every byte of a large reply, as plain arrays', async () => {
     const bytes = randomBytes(8 * MiB);
@@ -70,11 +66,14 @@ test('a global fetch that was wrapped sees the requests', async () => {
   expect(wrapped).toHaveBeenCalledOnce();
 });
 
-test.each([process.execPath, resolve(`test/tools/node_modules/node-linux-${process.arch}/bin/node`)])(
-  "on %s the SDK skips fetch, and heeds the user's global dispatcher",
-  async (node) => {
-    const url = await serve((request, response) => response.end(JSON.stringify(request.headers)));
-    const program = `
+describe.each([process.execPath, resolve(`test/tools/node_modules/node-linux-${process.arch}/bin/node`)])(
+  'on %s',
+  (node) => {
+    const run = (program: string) => promisify(execFile)(node, ['--expose-gc', '--input-type=module', '-e', program]);
+
+    test("the SDK heeds the user's global dispatcher", async () => {
+      const url = await serve((request, response) => response.end(JSON.stringify(request.headers)));
+      const program = `
       const { connect } = await import('./dist/sdk/index.js');
       new Headers();
       const name = Symbol.for('undici.globalDispatcher.1');
@@ -83,8 +82,30 @@ test.each([process.execPath, resolve(`test/tools/node_modules/node-linux-${proce
       globalThis[name] = { dispatch };
       const seen = await connect({ url: '${url}', apiKey: 'key' }).health();
       console.log(seen.via, seen['sec-fetch-mode']);`;
-    const { stdout } = await promisify(execFile)(node, ['--input-type=module', '-e', program]);
-    expect(stdout).toBe('mine undefined\n');
+      expect((await run(program)).stdout).toBe('mine cors\n');
+    });
+
+    test.each(['before', 'after'])('an abort %s the headers hangs up, though garbage was collected', async (moment) => {
+      let state = 'unsent';
+      const url = await serve((request, response) => {
+        if (request.url === '/state') return void response.end(state);
+        state = 'open';
+        response.on('close', () => (state = 'closed'));
+        if (moment === 'after') response.write('{');
+      });
+      const program = `
+      const { connect, getSandbox } = await import('./dist/sdk/index.js');
+      const state = async () => (await fetch('${url}/state')).text();
+      const stop = new AbortController();
+      const sandbox = getSandbox(connect({ url: '${url}', apiKey: 'key' }), 'a');
+      const outcome = sandbox.containerFetch('/', { signal: stop.signal }, 8080).catch((error) => error.name);
+      while ((await state()) !== 'open');
+      for (let turn = 0; turn < 3; turn++) await state().then(() => gc());
+      stop.abort();
+      while ((await state()) !== 'closed');
+      console.log(await outcome);`;
+      expect((await run(program)).stdout).toBe('AbortError\n');
+    });
   },
 );
 

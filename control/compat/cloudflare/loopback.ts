@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { decodeSegments, splitUrl } from '../../../protocol/router.ts';
 import { serviceRoutes } from '../../../protocol/service.ts';
-import type { Outgoing, Reply, Sent } from '../../../sdk/transport/carrier.ts';
+import type { Outgoing, Reply } from '../../../sdk/transport/carrier.ts';
 import { Transport } from '../../../sdk/transport/transport.ts';
 import { handleRequest } from '../../app/api.ts';
 import type { HttpReply, InnerRequest } from '../../http/exchange.ts';
@@ -34,10 +34,9 @@ export class Loopback {
   constructor(platform: Platform, caller: Omit<InnerRequest, 'counted'>) {
     this.#platform = platform;
     this.#caller = caller;
-    const carrier = (request: Outgoing): Sent => {
-      const call = new AbortController();
+    const carrier = (request: Outgoing, signal: AbortSignal): Promise<Reply> => {
       this.#underWay++;
-      return { reply: this.#serve(request, call.signal).finally(() => this.#underWay--), cancel: () => call.abort() };
+      return this.#serve(request, signal).finally(() => this.#underWay--);
     };
     this.transport = new Transport({ url: ORIGIN, apiKey: '', carrier, retryTimeoutMs: RETRY_MS });
   }
@@ -82,13 +81,13 @@ function replyOf({ status, headers, body = '' }: HttpReply, onCancel: OnCancel):
   if (!(body instanceof Readable)) {
     const whole = bytesOf(body);
     const unread = [whole];
-    return { ...head, whole, read: async () => unread.splice(0) };
+    return { ...head, whole, read: async () => unread.pop() };
   }
   // The error is thrown to the reader, if there still is one.
   body.on('error', () => {});
   onCancel(() => body.destroy());
   const chunks = body[Symbol.asyncIterator]();
-  return { ...head, read: () => chunks.next().then(({ done, value }) => (done ? [] : [bytesOf(value)])) };
+  return { ...head, read: () => chunks.next().then(({ done, value }) => (done ? undefined : bytesOf(value))) };
 }
 
 function bytesOf(chunk: Buffer | string): Buffer {
