@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { giveWay, hasRival } from './sides.ts';
 
 /** One call to time. It fails if its result is wrong. Work that must not count goes in `before` and `after`. */
 export interface Trial {
@@ -6,6 +7,9 @@ export interface Trial {
   before?(): Promise<unknown>;
   after?(): Promise<unknown>;
 }
+
+/** A trial that takes its own times, in ms. */
+export type Sampler = () => Promise<number[]>;
 
 export interface Plan {
   /** How often each side gets its turn. */
@@ -23,26 +27,36 @@ export interface Samples {
   reference: number[];
 }
 
-/** Times the two in turn, so that a change in the machine's load falls on both. */
-export async function inTurn(ours: Trial, reference: Trial, plan: Plan): Promise<Samples> {
-  const { turns, calls = 1, gapMs = 0, warmUp = Math.ceil(turns / 5) } = plan;
+/**
+ * Times the two in turn, so that a change in the machine's load falls on both. Against another build, that build's
+ * side takes the place of the reference.
+ */
+export async function inTurn(ours: Trial | Sampler, reference: Trial | Sampler, plan: Plan): Promise<Samples> {
+  const { turns, warmUp = Math.ceil(turns / 5) } = plan;
   const samples: Samples = { ours: [], reference: [] };
+  if (hasRival) await giveWay();
   for (let turn = -warmUp; turn < turns; turn++) {
-    for (const [trial, times] of [
-      [ours, samples.ours],
-      [reference, samples.reference],
-    ] as const) {
-      for (let call = 0; call < calls; call++) {
-        await trial.before?.();
-        if (gapMs) await sleep(gapMs);
-        const start = performance.now();
-        await trial.run();
-        if (turn >= 0) times.push(performance.now() - start);
-        await trial.after?.();
-      }
-    }
+    const ourTimes = await timeTurn(ours, plan);
+    const referenceTimes = await (hasRival ? giveWay() : timeTurn(reference, plan));
+    if (turn < 0) continue;
+    samples.ours.push(...ourTimes);
+    samples.reference.push(...(referenceTimes ?? []));
   }
   return samples;
+}
+
+async function timeTurn(trial: Trial | Sampler, { calls = 1, gapMs = 0 }: Plan): Promise<number[]> {
+  if (typeof trial === 'function') return trial();
+  const times: number[] = [];
+  for (let call = 0; call < calls; call++) {
+    await trial.before?.();
+    if (gapMs) await sleep(gapMs);
+    const start = performance.now();
+    await trial.run();
+    times.push(performance.now() - start);
+    await trial.after?.();
+  }
+  return times;
 }
 
 export function percentile(values: number[], percent: number): number {

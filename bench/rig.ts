@@ -37,7 +37,7 @@ export class Rig {
   }
 
   /** A server in this process, where its AWS calls can be counted. It sweeps as seldom as on AWS. */
-  async deployment(door: Door, settings: DeploymentOptions['settings']): Promise<Deployment> {
+  async deployment(door: Door, settings?: DeploymentOptions['settings']): Promise<Deployment> {
     const options = { dataDir: this.folder(), port: 0, door, settings: { sweepSeconds: 60, ...settings } };
     return this.own(startDeployment(options).then((deployment) => ({ ...deployment, close: deployment.kill })));
   }

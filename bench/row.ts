@@ -16,11 +16,13 @@ export interface RatioRow extends Named {
   compare(rig: Rig): Promise<Samples>;
 }
 
+export type Figures = Record<string, number>;
+
 /** Measured alone. The limit is for each of its figures. */
 export interface LimitRow extends Named {
   limit: number;
   unit: 'calls' | 'MiB';
-  measure(rig: Rig): Promise<Record<string, number>>;
+  measure(rig: Rig): Promise<Figures>;
 }
 
 export type Row = RatioRow | LimitRow;

@@ -1,7 +1,6 @@
 import { equal } from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { Readable } from 'node:stream';
-import { packageRoot } from '../../local/host/folders.ts';
 import type { Sandbox } from '../../sdk/index.ts';
 import { inTurn, type Plan } from '../measure.ts';
 import { memoryGrowth } from '../processes.ts';
@@ -19,7 +18,7 @@ const PLAN: Plan = { turns: 5, gapMs: 300 };
 
 /** The checkout's own is real. */
 async function copyNodeModules(sandbox: Sandbox): Promise<void> {
-  const tar = spawn('tar', ['-C', packageRoot(), '-c', 'node_modules'], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const tar = spawn('tar', ['-c', 'node_modules'], { stdio: ['ignore', 'pipe', 'inherit'] });
   await sandbox.writeFile('/tmp/modules.tar', Readable.toWeb(tar.stdout));
   await succeed(sandbox, 'tar -C /workspace -xf /tmp/modules.tar && rm /tmp/modules.tar');
 }

@@ -1,35 +1,47 @@
-import { execFile } from 'node:child_process';
+import { equal } from 'node:assert/strict';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
+import type { Deployment } from '../../local/deployment.ts';
 import { packageRoot } from '../../local/host/folders.ts';
 import { MiB } from '../../protocol/limits.ts';
+import { connect, getSandbox } from '../../sdk/index.ts';
 import { inTurn, type Trial } from '../measure.ts';
+import { kill } from '../processes.ts';
+import { succeed } from '../rig.ts';
 import type { LimitRow, RatioRow } from '../row.ts';
 
 const FUNCTIONS = ['api', 'chat', 'jobs', 'stream'];
 
-/** Loading makes no call, so none of these has to exist. */
-const ENV = {
-  ...process.env,
-  SANDGATE_TABLE_NAME: 'table',
-  SANDGATE_BUCKET_NAME: 'bucket',
-  SANDGATE_QUEUE_URL: 'http://127.0.0.1:1/queue',
-  SANDGATE_CLUSTER_ARN: 'cluster',
-  SANDGATE_TASK_DEFINITION_ARN: 'definition',
-  SANDGATE_SUBNET_IDS: 'subnet',
-  SANDGATE_SECURITY_GROUP_IDS: 'group',
-  SANDGATE_SIGNING_SECRET_ARN: 'signing',
-  SANDGATE_ADMIN_KEY_SECRET_ARN: 'admin',
-  AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
-  AWS_REGION: 'us-east-1',
-  AWS_ACCESS_KEY_ID: 'none',
-  AWS_SECRET_ACCESS_KEY: 'none',
-  AWS_EC2_METADATA_DISABLED: 'true',
-};
-
 const entryOf = (name: string): string => join(packageRoot(), 'dist/functions', name, 'index.mjs');
-const node = (...args: string[]): Trial => ({ run: () => promisify(execFile)(process.execPath, args, { env: ENV }) });
+
+/** Lambda's runtime, for one invocation that comes over IPC. */
+const RUNTIME = `const { handler } = await import(process.argv[1]);
+process.once('message', async ([event, context]) =>
+  process.send(await handler(event, { ...context, getRemainingTimeInMillis: () => 25_000 })));`;
+
+/** The variables that a function of this deployment would have on AWS, and no others. */
+function environmentOf({ settings, aws }: Deployment): Record<string, string> {
+  const { endpoint, region, credentials } = aws.clientConfig('api');
+  const variables = Object.entries(settings)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => [`SANDGATE_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`, String(value)]);
+  return {
+    ...Object.fromEntries(variables),
+    AWS_ENDPOINT_URL: endpoint,
+    AWS_REGION: region,
+    AWS_ACCESS_KEY_ID: credentials.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: credentials.secretAccessKey,
+    AWS_SESSION_TOKEN: credentials.sessionToken,
+    AWS_EC2_METADATA_DISABLED: 'true',
+  };
+}
+
+function node(env: Record<string, string>, ...args: string[]): Trial {
+  return { run: () => promisify(execFile)(process.execPath, args, { env }) };
+}
 
 function loadRow(name: string, target?: number): RatioRow {
   return {
@@ -37,9 +49,44 @@ function loadRow(name: string, target?: number): RatioRow {
     title: `Start Node and load the \`${name}\` Lambda`,
     reference: '`node -e 0`',
     target,
-    compare: () => inTurn(node(entryOf(name)), node('-e', '0'), { turns: 15, warmUp: 1 }),
+    async compare(rig) {
+      const env = environmentOf(await rig.deployment('serverless'));
+      return inTurn(node(env, entryOf(name)), node(env, '-e', '0'), { turns: 25 });
+    },
   };
 }
+
+export const firstExecRow: RatioRow = {
+  id: 'lambda-first-exec',
+  title: "Start Node, load the `api` Lambda and serve an `exec('true')`",
+  reference: '`node -e 0`',
+  async compare(rig) {
+    const deployment = await rig.deployment('serverless', { requestsPerSecond: 500 });
+    const sandbox = getSandbox(connect({ url: deployment.url, apiKey: deployment.apiKey }), 'running');
+    await succeed(sandbox, 'true');
+    const env = environmentOf(deployment);
+    const times: number[] = [];
+    async function handler(event: unknown, context: unknown): Promise<unknown> {
+      const began = performance.now();
+      const args = ['--input-type=module', '-e', RUNTIME, entryOf('api')];
+      const child = spawn(process.execPath, args, { env, stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
+      child.send([event, context]);
+      const [reply] = await once(child, 'message');
+      times.push(performance.now() - began);
+      await kill(child);
+      return reply;
+    }
+    // From here on, the door has each request served by a new process.
+    deployment.functions.api.kill();
+    deployment.functions.api.options.createInstance = () => ({ handler, close() {} });
+    async function firstExec(): Promise<number[]> {
+      await succeed(sandbox, 'true');
+      equal(times.length, 1, 'An exec must take one invocation.');
+      return times.splice(0);
+    }
+    return inTurn(firstExec, node(env, '-e', '0'), { turns: 40 });
+  },
+};
 
 /** A module, and all that it imports before it runs. */
 function loadedWith(entry: string): string[] {

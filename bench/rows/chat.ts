@@ -2,14 +2,13 @@ import { equal } from 'node:assert/strict';
 import pMap from 'p-map';
 import type { Door } from '../../protocol/service.ts';
 import { type Conversation, parseSSEStream } from '../../sdk/index.ts';
-import type { Samples } from '../measure.ts';
+import { inTurn } from '../measure.ts';
 import { type Provider, REPLY, startProvider } from '../provider.ts';
 import type { Rig } from '../rig.ts';
 import type { Row } from '../row.ts';
 import type { Server } from '../server.ts';
 
 const STREAMS = 10;
-const ROUNDS = { warmUp: 6, counted: 10 };
 const CHATS = { warmUp: 300, counted: 2000 };
 
 async function serverFor(rig: Rig, door: Door, provider: Provider): Promise<Server> {
@@ -54,15 +53,11 @@ function firstTokenRow(door: Door, title: string, target: number): Row {
       const provider = await rig.own(startProvider(200, 20));
       const { client } = await serverFor(rig, door, provider);
       const conversations: Conversation[] = await pMap(Array(STREAMS).keys(), () => client.chat.create());
-      const samples: Samples = { ours: [], reference: [] };
-      for (let round = -ROUNDS.warmUp; round < ROUNDS.counted; round++) {
-        const ours = await pMap(conversations, (each) => firstToken((onText) => each.send('Hello', { onText })));
-        const reference = await pMap(conversations, () => firstToken((onText) => askDirectly(provider, onText)));
-        if (round < 0) continue;
-        samples.ours.push(...ours);
-        samples.reference.push(...reference);
-      }
-      return samples;
+      return inTurn(
+        () => pMap(conversations, (each) => firstToken((onText) => each.send('Hello', { onText }))),
+        () => pMap(conversations, () => firstToken((onText) => askDirectly(provider, onText))),
+        { turns: 10, warmUp: 6 },
+      );
     },
   };
 }

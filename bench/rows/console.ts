@@ -1,11 +1,9 @@
 import pMap from 'p-map';
 import { launchBrowser } from '../browser.ts';
-import type { Samples } from '../measure.ts';
+import { inTurn, type Samples } from '../measure.ts';
 import type { Rig } from '../rig.ts';
 import type { Row } from '../row.ts';
 import type { Server } from '../server.ts';
-
-const TURNS = 5;
 
 /** A script for the page: the times between 60 frames, in each of which the element scrolls on. */
 const frameTimes = (element: string, pixels: number): string => `(async () => {
@@ -33,13 +31,8 @@ async function scrolling(rig: Rig, server: Server, { path, text, element, pixels
   const page = await (await browser).newPage();
   await page.goto((await server.client.keys.createSignInLink()).url.replace('/#', `${path}#`));
   await page.getByText(text).first().waitFor();
-  const samples: Samples = { ours: [], reference: [] };
-  await page.evaluate(frameTimes(element, pixels));
-  for (let turn = 0; turn < TURNS; turn++) {
-    samples.ours.push(...(await page.evaluate(frameTimes(element, pixels))));
-    samples.reference.push(...(await page.evaluate(frameTimes(element, 0))));
-  }
-  return samples;
+  const frames = (step: number) => (): Promise<number[]> => page.evaluate(frameTimes(element, step));
+  return inTurn(frames(pixels), frames(0), { turns: 5 });
 }
 
 const AT_REST = { reference: 'the same page at rest', target: 1.1 };
