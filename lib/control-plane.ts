@@ -1,10 +1,9 @@
 import { Aws } from 'aws-cdk-lib';
+import type { WebSocketApi, WebSocketStage } from 'aws-cdk-lib/aws-apigatewayv2';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { settingsToEnv } from '../control/platform/settings.ts';
-import type { Chat } from './chat.ts';
 import type { Network } from './network.ts';
 import type { SandgateProps } from './props.ts';
-import type { Sockets } from './sockets.ts';
 import type { Storage } from './storage.ts';
 import type { Tasks } from './tasks.ts';
 
@@ -17,8 +16,8 @@ export interface ControlPlane {
   storage: Storage;
   tasks: Tasks;
   queue: IQueue;
-  sockets: Sockets;
-  chat: Chat;
+  sockets: { api: WebSocketApi; stage: WebSocketStage; pumpFunctionName: string };
+  chat: { functionName: string };
 }
 
 export function gatewayUrlOf({ gateway }: SandgateProps): string | undefined {

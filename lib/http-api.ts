@@ -5,6 +5,7 @@ import { HttpLambdaIntegration } from 'aws-cdk-lib/aws-apigatewayv2-integrations
 import { ApiGatewayv2DomainProperties } from 'aws-cdk-lib/aws-route53-targets';
 import { Construct } from 'constructs';
 import { acknowledge } from './acknowledge.ts';
+import type { Chat } from './chat.ts';
 import type { ControlPlane } from './control-plane.ts';
 import { certificateFor, pointDomain } from './domains.ts';
 import { ControlFunctions } from './functions.ts';
@@ -28,11 +29,11 @@ export class HttpApi extends Construct {
   readonly url: string;
   readonly api: apigateway.HttpApi;
 
-  constructor(scope: Construct, id: string, plane: ControlPlane) {
+  constructor(scope: Construct, id: string, plane: ControlPlane, chat: Chat) {
     super(scope, id);
     const { domain, reservedConcurrency } = plane.props;
     const functions = new ControlFunctions(this, 'Handler', plane, 'api');
-    plane.chat.serve(functions);
+    chat.serve(functions);
     const handler = functions.add('Function', {
       description: 'Sandgate: serves the HTTP API',
       timeout: Duration.seconds(29),

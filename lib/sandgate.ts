@@ -49,7 +49,7 @@ export class Sandgate extends Construct {
     const plane: ControlPlane = { props, metricsName, network, storage, tasks, queue: jobs.queue, sockets, chat };
 
     const drain = new Drain(this, 'Drain', jobs.serve(plane)).resource;
-    const http = new HttpApi(this, 'Http', plane);
+    const http = new HttpApi(this, 'Http', plane, chat);
     // Deletion runs backwards: the doors close, then sandboxes are saved, and only then goes what a save needs.
     drain.node.addDependency(network, network.subnets.internetConnectivityEstablished, storage, tasks, jobs);
     for (const door of [http, ...sockets.serve(plane)]) door.node.addDependency(drain);

@@ -1,7 +1,7 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { filesUnder, hashOf } from './dist.mjs';
+import { filesUnder, hashOf } from './files.mjs';
 
 const INPUTS = { folders: ['console', 'protocol', 'sdk'], files: ['package-lock.json', 'scripts/console.mjs'] };
 

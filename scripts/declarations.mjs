@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { filesUnder } from './dist.mjs';
+import { filesUnder } from './files.mjs';
 import { run } from './install.mjs';
 
 /**

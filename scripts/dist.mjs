@@ -1,16 +1,6 @@
-import { createHash } from 'node:crypto';
-import {
-  chmodSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { filesUnder, hashOf } from './files.mjs';
 import { commitOf } from './git.mjs';
 
 const SOURCES = [
@@ -73,20 +63,4 @@ export async function updateDist(root, forPackage) {
 /** @param {string} file @returns {boolean} */
 function isChunk(file) {
   return dirname(file).endsWith('chunks');
-}
-
-/** @param {string} root @param {string[]} folders @param {string[]} others Single files. @returns {string} */
-export function hashOf(root, folders, others) {
-  const hash = createHash('sha256');
-  const files = folders.flatMap((folder) => filesUnder(join(root, folder)).map((file) => join(folder, file)));
-  for (const file of [...others, ...files.sort()]) hash.update(`${file}\0`).update(readFileSync(join(root, file)));
-  return hash.digest('hex');
-}
-
-/** @param {string} folder @returns {string[]} Paths relative to it. */
-export function filesUnder(folder) {
-  if (!existsSync(folder)) return [];
-  return readdirSync(folder, { recursive: true, withFileTypes: true })
-    .filter((entry) => entry.isFile())
-    .map((entry) => relative(folder, join(entry.parentPath, entry.name)));
 }

@@ -5,13 +5,27 @@ import { keyRoutes } from '../protocol/keys.ts';
 import { pipelineStep, stepName } from '../protocol/runs.ts';
 import { alreadyPublished, currentNeedsAdmin, publishRequest, type TemplateVersion } from '../protocol/templates.ts';
 import { validate } from '../protocol/validation.ts';
+import type { ProgressOptions } from './backups.ts';
 import type { ExecOptions } from './commands/exec.ts';
 import { ignoring } from './errors.ts';
 import { checkOptions } from './options.ts';
-import { Sandbox } from './sandbox.ts';
+import { Sandbox, type SandboxOptions } from './sandbox.ts';
 import type { Content } from './streams/bytes.ts';
-import type { PublishOptions, Templates } from './templates.ts';
 import { newId, type Transport } from './transport/transport.ts';
+
+export interface PublishOptions extends Pick<SandboxOptions, 'image' | 'size'>, ProgressOptions {
+  /** Any text. `v1.2.3` and `1.2.3` are one version. */
+  version: string;
+  /** The id of the sandbox whose /workspace and home folder become the version's files. */
+  fromSandbox?: string;
+  env?: Record<string, string>;
+  /** Runs in the background whenever a sandbox starts or wakes. */
+  start?: string;
+  release_notes?: string;
+  release_url?: string;
+  /** Needs an admin's key. Without it, the version becomes current only if the template has no current one. */
+  is_current?: true;
+}
 
 export interface BuildStep {
   name?: string;
@@ -37,6 +51,11 @@ export interface BuildOptions extends Omit<PublishOptions, 'fromSandbox'> {
   onOutput?: ExecOptions['onOutput'];
 }
 
+interface Registry {
+  find(name: string, version: string): Promise<TemplateVersion>;
+  publish(name: string, options: PublishOptions): Promise<TemplateVersion>;
+}
+
 const ARCHIVE_PATH = '/tmp/template-archive';
 const OUTPUT_SHOWN = 1000;
 
@@ -48,7 +67,7 @@ const recipeSchema = publishRequest.omit({ fromSandbox: true }).extend({
 
 export async function buildTemplate(
   transport: Transport,
-  templates: Templates,
+  templates: Registry,
   name: string,
   options: BuildOptions,
 ): Promise<TemplateVersion> {
@@ -108,7 +127,7 @@ export async function buildTemplate(
 /** What the publication would refuse, before any step has been run for it. */
 async function refuseEarly(
   transport: Transport,
-  templates: Templates,
+  templates: Registry,
   name: string,
   { version, is_current }: Pick<PublishOptions, 'version' | 'is_current'>,
 ): Promise<void> {

@@ -1,25 +1,9 @@
 import type { ReplyOf } from '../protocol/route.ts';
 import { type TemplateInfo, type TemplateVersion, templateRoutes } from '../protocol/templates.ts';
-import type { ProgressOptions } from './backups.ts';
 import { checkOptions } from './options.ts';
-import type { SandboxOptions } from './sandbox.ts';
-import { type BuildOptions, buildTemplate } from './template-build.ts';
+import { type BuildOptions, buildTemplate, type PublishOptions } from './template-build.ts';
 import { allPages, type PageOptions } from './transport/paging.ts';
 import type { Transport } from './transport/transport.ts';
-
-export interface PublishOptions extends Pick<SandboxOptions, 'image' | 'size'>, ProgressOptions {
-  /** Any text. `v1.2.3` and `1.2.3` are one version. */
-  version: string;
-  /** The id of the sandbox whose /workspace and home folder become the version's files. */
-  fromSandbox?: string;
-  env?: Record<string, string>;
-  /** Runs in the background whenever a sandbox starts or wakes. */
-  start?: string;
-  release_notes?: string;
-  release_url?: string;
-  /** Needs an admin's key. Without it, the version becomes current only if the template has no current one. */
-  is_current?: true;
-}
 
 export interface VersionChanges {
   hidden?: boolean;

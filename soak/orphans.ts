@@ -1,6 +1,6 @@
 import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
 import { DAEMON_NAME, familyOf } from '../bench/processes.ts';
-import type { TaskRef } from '../control/core/tasks/launches.ts';
+import type { TaskRef } from '../control/core/daemons/task.ts';
 import { PREFIXES } from '../control/platform/bucket/layout.ts';
 import { fromItem, type Stored } from '../control/platform/table/item.ts';
 import { LINGERER } from './actions/commands.ts';

@@ -3,7 +3,7 @@ import { Bot, ChevronLeft, Trash2 } from 'lucide-react';
 import { type ReactNode, useMemo } from 'react';
 import type { AgentSessionInfo, Sandbox } from '../../sdk/index.ts';
 import { LIVE_MS, refresh } from '../app/queries.ts';
-import type { TabProps } from '../sandbox/tabs.ts';
+import type { TabProps } from '../sandbox/tab-props.ts';
 import { Composer } from '../transcript/composer.tsx';
 import { useFollowed } from '../transcript/follow.ts';
 import { Transcript } from '../transcript/transcript.tsx';

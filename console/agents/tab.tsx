@@ -5,7 +5,7 @@ import type { ReactNode } from 'react';
 import type { AgentSessionInfo } from '../../sdk/index.ts';
 import { LIVE_MS } from '../app/queries.ts';
 import { useUrlState } from '../app/url-state.ts';
-import type { TabProps } from '../sandbox/tabs.ts';
+import type { TabProps } from '../sandbox/tab-props.ts';
 import { Button } from '../ui/button.tsx';
 import { EmptyState, QueryView } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';

@@ -13,7 +13,8 @@ import {
   Webhook,
   Wrench,
 } from 'lucide-react';
-import { type ComponentType, lazy } from 'react';
+import type { ComponentType } from 'react';
+import { HOME, screen } from './screens.ts';
 
 export interface ScreenRoute {
   /** A pattern of wouter's. The screen reads its parts with `useParams()`. */
@@ -24,16 +25,6 @@ export interface ScreenRoute {
   /** Absent for a user's key. */
   admin?: boolean;
 }
-
-/** A screen's code is loaded when it is first shown. */
-export function screen<Name extends string, Props extends object>(
-  load: () => Promise<Record<NoInfer<Name>, ComponentType<Props>>>,
-  name: Name,
-): ComponentType<Props> {
-  return lazy<ComponentType<Props>>(async () => ({ default: (await load())[name] }));
-}
-
-export const HOME = '/sandboxes';
 
 /** In the order of the navigation. The first that fits a URL is shown. */
 export const ROUTES: ScreenRoute[] = [

@@ -18,7 +18,7 @@ import { EmptyState, QueryView } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { toast } from '../ui/toast.tsx';
-import type { TabProps } from './tabs.ts';
+import type { TabProps } from './tab-props.ts';
 
 const BACKUPS = ['backups'];
 const DAYS = [1, 3, 7, 30, 365].map((days) => ({ value: String(days), label: days === 1 ? '1 day' : `${days} days` }));

@@ -3,7 +3,7 @@ import type { ReactNode } from 'react';
 import { wake } from '../sandboxes/lifecycle.ts';
 import { Button } from '../ui/button.tsx';
 import { EmptyState, Loading } from '../ui/states.tsx';
-import type { TabProps } from './tabs.ts';
+import type { TabProps } from './tab-props.ts';
 
 /** Stands in for a view that needs the sandbox's task. */
 export function NotRunning({ sandbox, info }: Pick<TabProps, 'sandbox' | 'info'>): ReactNode {

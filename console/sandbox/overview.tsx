@@ -14,7 +14,7 @@ import { Card, Facts } from '../ui/page.tsx';
 import { Notice, QueryView } from '../ui/states.tsx';
 import { Time, useNow } from '../ui/time.tsx';
 import { NotRunning } from './not-running.tsx';
-import type { TabProps } from './tabs.ts';
+import type { TabProps } from './tab-props.ts';
 
 const WINDOWS = [
   { value: '5', label: '5 min' },

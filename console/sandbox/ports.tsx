@@ -14,7 +14,7 @@ import { EmptyState, Loading, QueryView } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';
 import { NotRunning } from './not-running.tsx';
 import { PreviewFrame } from './preview-frame.tsx';
-import type { TabProps } from './tabs.ts';
+import type { TabProps } from './tab-props.ts';
 
 const PORTS = ['ports'];
 

@@ -7,7 +7,7 @@ import { hasCode } from '../../protocol/errors.ts';
 import { sandboxId } from '../../protocol/sandboxes.ts';
 import { getSandbox } from '../../sdk/index.ts';
 import { LIVE_MS } from '../app/queries.ts';
-import { HOME } from '../app/routes.ts';
+import { HOME } from '../app/screens.ts';
 import { useClient } from '../app/session.ts';
 import { ForkDialog } from '../sandboxes/dialogs.tsx';
 import { lifecycleActions, SANDBOXES, useStateOf } from '../sandboxes/lifecycle.ts';

@@ -11,16 +11,8 @@ import {
   SquareTerminal,
 } from 'lucide-react';
 import type { ComponentType } from 'react';
-import type { Sandbox, SandboxInfo } from '../../sdk/index.ts';
-import { screen } from '../app/routes.ts';
-
-export interface TabProps {
-  sandbox: Sandbox;
-  /** For whatever the screen reads by itself: it never wakes the sandbox or keeps it awake. */
-  observer: Sandbox;
-  /** Kept up to date, without waking the sandbox. */
-  info: SandboxInfo;
-}
+import { screen } from '../app/screens.ts';
+import type { TabProps } from './tab-props.ts';
 
 export interface SandboxTab {
   /** Follows `/sandboxes/ID/` in the URL. Whatever follows it is the tab's own. */

@@ -2,7 +2,7 @@ import { GitFork, Moon, Play, Trash2 } from 'lucide-react';
 import { navigate } from 'wouter/use-browser-location';
 import type { Sandbox, SandboxInfo, SandboxState } from '../../sdk/index.ts';
 import { refresh } from '../app/queries.ts';
-import { HOME } from '../app/routes.ts';
+import { HOME } from '../app/screens.ts';
 import { createStore, useStore } from '../app/store.ts';
 import { confirm } from '../ui/confirm.tsx';
 import type { MenuAction } from '../ui/menu.tsx';

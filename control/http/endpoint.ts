@@ -1,4 +1,5 @@
 import { SandboxError } from '../../protocol/errors.ts';
+import type { Role } from '../../protocol/keys.ts';
 import {
   type BodyOf,
   HEADERS,
@@ -10,8 +11,14 @@ import {
   type Route,
 } from '../../protocol/route.ts';
 import type { Platform } from '../platform/platform.ts';
-import type { Caller } from '../tenants/keys/keys.ts';
 import { type HttpReply, type HttpRequest, headerOf, jsonReply } from './exchange.ts';
+
+/** Who makes a call. */
+export interface Caller {
+  keyId: string;
+  tenant: string;
+  role: Role;
+}
 
 export interface CallBase {
   platform: Platform;

@@ -2,7 +2,6 @@ import { setMaxListeners } from 'node:events';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { Daemons } from '../core/daemons/daemons.ts';
 import type * as Lambda from './aws/lambda.ts';
 import type { AwsClient, Library, Service } from './aws/service.ts';
 import { Bucket } from './bucket/bucket.ts';
@@ -38,7 +37,6 @@ export class Platform {
   readonly cluster: Cluster;
   readonly queue: JobQueue;
   readonly secrets: Secrets;
-  readonly daemons: Daemons;
   readonly #lambda: Service<typeof Lambda> = this.#service(() => import('./aws/lambda.ts'));
   readonly #aws: AwsAccess | undefined;
   readonly #clients: AwsClient[] = [];
@@ -64,7 +62,6 @@ export class Platform {
       settings.queueUrl,
     );
     this.secrets = new Secrets(this.client(SecretsManagerClient), settings);
-    this.daemons = new Daemons(this.secrets);
   }
 
   /** An AWS client that gives up soon enough to leave time for a clear reply. */
@@ -121,7 +118,7 @@ export class Platform {
     }
   }
 
-  /** A feature's own cache or client: `create` runs once for each platform. */
+  /** A feature's own cache or client: `create` runs once for each platform, and what is disposable ends with it. */
   remember<Value>(create: (platform: Platform) => Value): Value {
     if (!this.#memory.has(create)) this.#memory.set(create, create(this));
     return this.#memory.get(create) as Value;
@@ -134,7 +131,7 @@ export class Platform {
 
   close(): void {
     for (const client of this.#clients) client.destroy();
-    this.daemons.close();
+    for (const value of this.#memory.values()) Object(value)[Symbol.dispose]?.();
   }
 }
 

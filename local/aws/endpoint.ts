@@ -4,9 +4,20 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { messageOf } from '../../protocol/errors.ts';
 import { type Listener, LOOPBACK, listen } from '../host/listen.ts';
-import { AwsError, type AwsService, type Call, REGION, type Reply } from './service.ts';
+import type { PendingCall } from './service.ts';
+import { AwsError, type Call, REGION, type Reply } from './service.ts';
 import { Session } from './session.ts';
 import { type Credentials, claimOf, Signatures } from './signatures.ts';
+
+/** One stand-in behind the endpoint. `jsonService` makes one from a list of operations. */
+export interface AwsService {
+  name: string;
+  /** Checks the signature with `signatures`, and reads what is asked. */
+  accept(request: IncomingMessage, signatures: Signatures): Promise<PendingCall>;
+  errorReply(error: AwsError): Reply;
+  /** What it answers when it throttles. */
+  throttled: AwsError;
+}
 
 /**
  * `throttle` and `fail` give the service's own throttling error and a 500. `hang` never answers. `cut` closes the

@@ -2,7 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import * as z from 'zod';
 import { MiB } from '../../protocol/limits.ts';
 import { readBody } from '../host/read-body.ts';
-import { AwsError, type AwsService, type Call, type Reply, type Resource } from './service.ts';
+import type { AwsService } from './endpoint.ts';
+import { AwsError, type Call, type Reply, type Resource } from './service.ts';
 import { type Signatures, sha256 } from './signatures.ts';
 
 const MAX_BODY_BYTES = 16 * MiB;

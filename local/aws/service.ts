@@ -1,6 +1,5 @@
-import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { OutgoingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { Signatures } from './signatures.ts';
 
 export const REGION = 'us-east-1';
 export const ACCOUNT = '000000000000';
@@ -58,14 +57,4 @@ export interface Reply {
 /** A call whose signature holds, and that has had no effect yet. */
 export interface PendingCall extends Omit<Call, 'service'> {
   run(): Promise<Reply>;
-}
-
-/** One stand-in behind the endpoint. `jsonService` makes one from a list of operations. */
-export interface AwsService {
-  name: string;
-  /** Checks the signature with `signatures`, and reads what is asked. */
-  accept(request: IncomingMessage, signatures: Signatures): Promise<PendingCall>;
-  errorReply(error: AwsError): Reply;
-  /** What it answers when it throttles. */
-  throttled: AwsError;
 }

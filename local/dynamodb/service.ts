@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { TABLE } from '../../control/platform/table/definition.ts';
+import type { AwsService } from '../aws/endpoint.ts';
 import { jsonService, type Operation } from '../aws/json-service.ts';
-import { AwsError, type AwsService } from '../aws/service.ts';
+import { AwsError } from '../aws/service.ts';
 import { type Database, openDatabase } from './dynalite.ts';
 
 const OPERATIONS = [

@@ -3,8 +3,9 @@ import { LRUCache } from 'lru-cache';
 import * as z from 'zod';
 import { CONTAINER_NAME } from '../../protocol/task.ts';
 import { memorySizesFor, taskSize } from '../../protocol/task-size.ts';
+import type { AwsService } from '../aws/endpoint.ts';
 import { jsonService, operation } from '../aws/json-service.ts';
-import { AwsError, type AwsService } from '../aws/service.ts';
+import { AwsError } from '../aws/service.ts';
 import type { Cluster } from './cluster.ts';
 import { describeTask, type Overrides, type TaskRecord } from './task-record.ts';
 

@@ -1,6 +1,7 @@
 import { MiB } from '../../protocol/limits.ts';
+import type { AwsService } from '../aws/endpoint.ts';
 import { jsonErrorReply, readSigned } from '../aws/json-service.ts';
-import { AwsError, type AwsService } from '../aws/service.ts';
+import { AwsError } from '../aws/service.ts';
 import type { LambdaFunction } from './function.ts';
 
 const MAX_EVENT_BYTES = 1 * MiB;

@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { EXPIRY_RULES } from '../../control/platform/bucket/layout.ts';
-import { AwsError, type AwsService, type PendingCall, type Reply } from '../aws/service.ts';
+import type { AwsService } from '../aws/endpoint.ts';
+import { AwsError, type PendingCall, type Reply } from '../aws/service.ts';
 import { claimOf, type Signatures, splitUrl, UNSIGNED_PAYLOAD } from '../aws/signatures.ts';
 import { readForm } from './form.ts';
 import { Objects } from './objects.ts';

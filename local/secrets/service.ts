@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as z from 'zod';
+import type { AwsService } from '../aws/endpoint.ts';
 import { jsonService, operation } from '../aws/json-service.ts';
-import { AwsError, type AwsService, arn } from '../aws/service.ts';
+import { AwsError, arn } from '../aws/service.ts';
 import { hasErrno } from '../host/listen.ts';
 
 /** Random text, made on first use and kept in a file. */

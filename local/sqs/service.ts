@@ -1,7 +1,8 @@
 import * as z from 'zod';
 import { MiB } from '../../protocol/limits.ts';
+import type { AwsService } from '../aws/endpoint.ts';
 import { jsonService, operation } from '../aws/json-service.ts';
-import { AwsError, type AwsService } from '../aws/service.ts';
+import { AwsError } from '../aws/service.ts';
 import type { Queue } from './queue.ts';
 
 const MAX_BATCH_ENTRIES = 10;

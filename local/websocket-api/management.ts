@@ -1,5 +1,6 @@
+import type { AwsService } from '../aws/endpoint.ts';
 import { jsonErrorReply, readSigned } from '../aws/json-service.ts';
-import { AwsError, type AwsService, type Reply } from '../aws/service.ts';
+import { AwsError, type Reply } from '../aws/service.ts';
 import { MAX_FRAME_BYTES, type SocketConnection } from './connection.ts';
 
 const OPERATIONS: Record<string, string> = {

@@ -3,7 +3,7 @@ import type { KeyboardEvent, MouseEvent, ReactNode } from 'react';
 import type { Screenshot } from '../../../sdk/index.ts';
 import { useAction } from '../../app/queries.ts';
 import { QueryView } from '../../ui/states.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 
 const SCREENSHOT = ['screenshot'];
 const NAMED_KEYS = /^(Enter|Tab|Backspace|Escape|Delete|Insert|Home|End|Page(Up|Down)|Arrow\w+|F\d\d?)$/;

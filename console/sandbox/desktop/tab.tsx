@@ -8,7 +8,7 @@ import { Badge } from '../../ui/badge.tsx';
 import { Button, LinkButton } from '../../ui/button.tsx';
 import { EmptyState, Loading, QueryView } from '../../ui/states.tsx';
 import { PreviewFrame } from '../preview-frame.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import { RemoteScreen } from './remote-screen.tsx';
 
 const DESKTOP = ['desktop'];

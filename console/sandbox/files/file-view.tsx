@@ -11,7 +11,7 @@ import { Segments } from '../../ui/fields.tsx';
 import { ActionMenu } from '../../ui/menu.tsx';
 import { SandboxedFrame } from '../../ui/sandboxed-frame.tsx';
 import { EmptyState, Loading, QueryView } from '../../ui/states.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import { type Content, conventionsOf, readContent } from './content.ts';
 import type { Draft, Drafts } from './drafts.ts';
 import { PathDialog } from './path-dialog.tsx';

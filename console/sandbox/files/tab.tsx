@@ -11,7 +11,7 @@ import { confirm } from '../../ui/confirm.tsx';
 import { plural } from '../../ui/format.ts';
 import { ActionMenu } from '../../ui/menu.tsx';
 import { EmptyState } from '../../ui/states.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import { useDrafts } from './drafts.ts';
 import { FileView } from './file-view.tsx';
 import { PathDialog } from './path-dialog.tsx';

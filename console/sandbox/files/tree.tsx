@@ -7,7 +7,7 @@ import type { FileInfo } from '../../../sdk/index.ts';
 import { LIVE_MS } from '../../app/queries.ts';
 import { classes } from '../../ui/classes.ts';
 import { ErrorState, Loading } from '../../ui/states.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import type { Drafts } from './drafts.ts';
 import { ancestorsOf, FILES, visible } from './paths.ts';
 

@@ -9,7 +9,7 @@ import { Button, IconButton } from '../../ui/button.tsx';
 import { Editor } from '../../ui/editor.tsx';
 import { Segments } from '../../ui/fields.tsx';
 import { Notice } from '../../ui/states.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import { bookOf } from './book.ts';
 import { Output } from './output.tsx';
 

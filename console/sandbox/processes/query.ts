@@ -1,7 +1,7 @@
 import { type UseQueryResult, useQuery } from '@tanstack/react-query';
 import type { Process } from '../../../sdk/index.ts';
 import { LIVE_MS } from '../../app/queries.ts';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 
 export const PROCESSES = ['processes'];
 

@@ -11,7 +11,7 @@ import { TextField } from '../../ui/fields.tsx';
 import { plural } from '../../ui/format.ts';
 import { EmptyState, QueryView } from '../../ui/states.tsx';
 import { Time } from '../../ui/time.tsx';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import { ProcessLog } from './log.tsx';
 import { identityOf, isLive, PROCESSES, useProcesses } from './query.ts';
 

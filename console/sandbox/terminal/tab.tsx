@@ -8,7 +8,7 @@ import { Button, IconButton } from '../../ui/button.tsx';
 import { Segments } from '../../ui/fields.tsx';
 import { EmptyState, Loading, QueryView } from '../../ui/states.tsx';
 import { identityOf, isLive, PROCESSES, useProcesses } from '../processes/query.ts';
-import type { TabProps } from '../tabs.ts';
+import type { TabProps } from '../tab-props.ts';
 import { type Status, TerminalView } from './view.tsx';
 
 const SAMPLE = `const terminal = await sandbox.openTerminal();

@@ -1,5 +1,13 @@
+import type { Notifier } from '../system/time.ts';
 import type { LogEntry } from './entries.ts';
-import type { EventLog } from './event-log.ts';
+
+interface ReadableLog {
+  readonly ended: boolean;
+  readonly position: number;
+  readonly news: Notifier;
+  entries(from: number): Iterable<LogEntry>;
+  makeRoom(): void;
+}
 
 /** One read of a log. Until a while after it leaves, the log holds its producer back rather than pass it. */
 export class LogReader {
@@ -8,7 +16,7 @@ export class LogReader {
   leftAt: number | undefined;
 
   constructor(
-    private readonly log: EventLog,
+    private readonly log: ReadableLog,
     public cursor: number,
   ) {
     this.firstCursor = cursor;

@@ -21,7 +21,7 @@ async function ask<R extends Route & { reply: z.ZodType }>(
   route: R,
   body: PublicCall<R>['body'],
 ): Promise<ReplyOf<R> | Working> {
-  const reply = await new PublicApi(platform.daemons, task).call(route, { body, requestId, deadline });
+  const reply = await new PublicApi(platform, task).call(route, { body, requestId, deadline });
   return reply ?? new Working({ phase: 'starting' });
 }
 

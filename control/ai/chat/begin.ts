@@ -1,10 +1,10 @@
 import type { TurnOptions } from '../../../protocol/chat.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { DEFAULTS } from '../../../protocol/limits.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import { together } from '../../platform/together.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { readRevision, revisionKey, revisionOf } from '../../tenants/secrets/revision.ts';
 import { fetchHeld, hold } from './held.ts';
 import { checkModel } from './models.ts';

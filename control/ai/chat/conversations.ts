@@ -1,16 +1,15 @@
 import type { ConversationInfo, ConversationSettings } from '../../../protocol/chat.ts';
 import { NOTHING_SPENT } from '../../../protocol/chat-reply.ts';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
 import type { Draft, Stored } from '../../platform/table/item.ts';
 import { type PageRequest, readJoinedPage } from '../../platform/table/paging.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { checkModel } from './models.ts';
-import { noteRecord } from './recent.ts';
+import { changeConversation, noteRecord } from './recent.ts';
 import {
   type ConversationRecord,
-  changeConversation,
   conversationKey,
   describeConversation,
   listingKey,

@@ -3,13 +3,10 @@ import { KiB } from '../../../protocol/limits.ts';
 import { chatPrefix } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
-import type { Owner } from './record.ts';
+import type { InlineOrObject, Owner } from './record.ts';
 
 /** Far below an item's 400 KB: every read and write of a row costs by its size. */
 const INLINE_BYTES = 32 * KiB;
-
-/** A value in a row, or in the bucket if it is large. `bytes` is its size as JSON. */
-export type InlineOrObject<Value> = { bytes: number } & ({ value: Value } | { object: string });
 
 export async function hold<Value>({ bucket }: Platform, owner: Owner, value: Value): Promise<InlineOrObject<Value>> {
   const json = JSON.stringify(value);

@@ -3,8 +3,8 @@ import type { SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft, Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
-import { fetchHeld, hold, type InlineOrObject } from './held.ts';
-import { type Owner, padded, partitionOf } from './record.ts';
+import { fetchHeld, hold } from './held.ts';
+import { type InlineOrObject, type Owner, padded, partitionOf } from './record.ts';
 
 /** How long after its end a turn's events can be read. Its reply is kept for good. */
 export const LOG_KEPT_MS = 24 * 3_600_000;

@@ -1,5 +1,5 @@
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { chooseModel, defaultModelFor } from '../models/choose.ts';
 import { promptTokens } from '../models/prompt.ts';
 import { currentSetup } from '../models/setup.ts';

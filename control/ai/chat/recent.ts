@@ -3,6 +3,7 @@ import type { ChatTurn } from '../../../protocol/chat.ts';
 import { KiB, MiB } from '../../../protocol/limits.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { ConversationRecord } from './record.ts';
+import { readConversation } from './record.ts';
 import { isHost } from './work.ts';
 
 /** Every turn of a conversation, oldest first. A turn that has ended never changes. */
@@ -49,4 +50,19 @@ export function forget(platform: Platform, { pk, instance }: ConversationRecord)
   const { records, turns } = platform.remember(caches);
   records.delete(pk);
   turns.delete(instance);
+}
+
+/** As `Table.update`, for a record that may be deleted at any time. */
+export async function changeConversation(
+  platform: Platform,
+  seen: ConversationRecord,
+  change: (current: ConversationRecord) => Partial<ConversationRecord> | undefined,
+): Promise<ConversationRecord> {
+  for (let current = seen; ; current = await readConversation(platform, seen)) {
+    const fields = change(current);
+    const written = fields ? await platform.table.swap<ConversationRecord>({ ...current, ...fields }) : current;
+    if (!written) continue;
+    noteRecord(platform, written);
+    return written;
+  }
 }

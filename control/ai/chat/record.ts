@@ -7,8 +7,6 @@ import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
-import type { InlineOrObject } from './held.ts';
-import { noteRecord } from './recent.ts';
 
 export interface ConversationName {
   tenant: string;
@@ -20,6 +18,9 @@ export interface Owner {
   tenant: string;
   instance: string;
 }
+
+/** A value in a row, or in the bucket if it is large. `bytes` is its size as JSON. */
+export type InlineOrObject<Value> = { bytes: number } & ({ value: Value } | { object: string });
 
 export interface LiveTurn {
   id: string;
@@ -118,21 +119,6 @@ export async function readConversation(
   const record = await table.get<ConversationRecord>(conversationKey(name));
   if (!record || (name.instance && record.instance !== name.instance)) throw conversationNotFound(name.id);
   return record;
-}
-
-/** As `Table.update`, for a record that may be deleted at any time. */
-export async function changeConversation(
-  platform: Platform,
-  seen: ConversationRecord,
-  change: (current: ConversationRecord) => Partial<ConversationRecord> | undefined,
-): Promise<ConversationRecord> {
-  for (let current = seen; ; current = await readConversation(platform, seen)) {
-    const fields = change(current);
-    const written = fields ? await platform.table.swap<ConversationRecord>({ ...current, ...fields }) : current;
-    if (!written) continue;
-    noteRecord(platform, written);
-    return written;
-  }
 }
 
 export function describeConversation(record: ConversationRecord): ConversationInfo {

@@ -3,13 +3,13 @@ import { SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import type { DocumentToRewrite, RewrittenDocument } from '../../../protocol/shipped-tools.ts';
 import { type ToolOrder, toolControlRoutes } from '../../../protocol/tools.ts';
-import { errorFromDaemon, parseReply } from '../../core/daemons/daemons.ts';
+import { daemonsOf, errorFromDaemon, parseReply } from '../../core/daemons/daemons.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
 import { publicError } from '../../http/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import { callModel, type ModelSpending, spentBefore } from '../models/call.ts';
-import type { ToolCall } from '../tools/call.ts';
+import type { ToolCall } from '../tools/calls.ts';
 import { callKey, failEarly, type ToolCallRecord } from '../tools/calls.ts';
 import { tookTooLong } from './live.ts';
 import { persist, runToEnd, type WorkerCall } from './tools.ts';
@@ -75,7 +75,7 @@ async function readDocument(
   const request = { params: { callId: `read-${sha256(call.callId)}` }, body: { order } };
   const outcome = await persist(call.target, signal, (target, deadline) =>
     withDaemon(platform, target, async ({ task }) => {
-      return (await platform.daemons.call(task, toolControlRoutes.runTool, request, deadline)).outcome;
+      return (await daemonsOf(platform).call(task, toolControlRoutes.runTool, request, deadline)).outcome;
     }),
   );
   if (outcome.status === 'failed') throw errorFromDaemon(outcome.error);

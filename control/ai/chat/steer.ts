@@ -1,8 +1,9 @@
 import { SandboxError } from '../../../protocol/errors.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
-import { type ConversationRecord, changeConversation, isLive, readConversation } from './record.ts';
+import { changeConversation } from './recent.ts';
+import { type ConversationRecord, isLive, readConversation } from './record.ts';
 import { catchUp, logOf } from './turns.ts';
 import { localWriter } from './writer.ts';
 

@@ -6,12 +6,13 @@ import { startingContext } from '../../../protocol/sandboxes.ts';
 import { clipMiddle } from '../../../protocol/text.ts';
 import { type ToolQuestion, type ToolResult, toolArguments, toolName, toolQuestion } from '../../../protocol/tools.ts';
 import { validate } from '../../../protocol/validation.ts';
-import type { SandboxCall } from '../../core/sandboxes/reach.ts';
+import type { SandboxCall } from '../../core/sandboxes/call.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import { isTransient } from '../../platform/aws-errors.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import type { ModelTool } from '../models/call.ts';
-import { callTool, type ToolCall } from '../tools/call.ts';
+import { callTool } from '../tools/call.ts';
+import type { ToolCall } from '../tools/calls.ts';
 import { listed } from '../tools/listing.ts';
 import { listTools } from '../tools/registry.ts';
 

@@ -7,12 +7,12 @@ import type { Key, Stored } from '../../platform/table/item.ts';
 import { decodeCursor, encodeCursor, type PageRequest } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
-import { fetchHeld, hold, type InlineOrObject } from './held.ts';
+import { fetchHeld, hold } from './held.ts';
 import { allEvents, type Batch, draftBatch, failureOf, type LogName, lastBatch } from './log.ts';
-import { knownTurns, noteTurns } from './recent.ts';
+import { changeConversation, knownTurns, noteTurns } from './recent.ts';
 import {
   type ConversationRecord,
-  changeConversation,
+  type InlineOrObject,
   isLive,
   type LiveConversation,
   marksWith,

@@ -1,6 +1,6 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { ToolCall } from '../tools/call.ts';
+import type { ToolCall } from '../tools/calls.ts';
 import type { LiveConversation } from './record.ts';
 
 /** A worker that has shown no sign of life for this long is lost. Nobody takes its work over, so none is done twice. */

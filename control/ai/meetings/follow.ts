@@ -8,9 +8,10 @@ import { isOver, type MeetingNews, meetingRoutes } from '../../../protocol/meeti
 import { routeUrl } from '../../../protocol/route.ts';
 import { MEETINGS_IMAGE } from '../../../protocol/task-size.ts';
 import { PublicApi } from '../../core/daemons/public-api.ts';
+import type { SandboxCall } from '../../core/sandboxes/call.ts';
 import { destroy } from '../../core/sandboxes/destroy.ts';
 import { interrupted } from '../../core/sandboxes/errors.ts';
-import { type SandboxCall, withDaemon } from '../../core/sandboxes/reach.ts';
+import { withDaemon } from '../../core/sandboxes/reach.ts';
 import { sandboxKey } from '../../core/sandboxes/record.ts';
 import { readSandbox } from '../../core/sandboxes/store.ts';
 import { meetingScreenshot } from '../../platform/bucket/layout.ts';
@@ -132,7 +133,7 @@ function listen(platform: Platform, meeting: Meeting, task: NonNullable<Progress
   const target = { ...sandboxCallFor(meeting), taskBound: true, admittedSince: task.startedAt };
   return withDaemon(platform, target, (sandbox) => {
     if (sandbox.task.launchId !== task.launchId) throw interrupted(sandbox.sk, sandbox);
-    return readBot(platform, meeting, new PublicApi(platform.daemons, sandbox.task), target.deadline);
+    return readBot(platform, meeting, new PublicApi(platform, sandbox.task), target.deadline);
   });
 }
 

@@ -1,9 +1,9 @@
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import type { PassedOver } from '../../../protocol/models.ts';
 import { type CostAlert, type TokenUsage, tokenUsage } from '../../../protocol/spending.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { together } from '../../platform/together.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { checkBudget } from '../spending/budget.ts';
 import { type Charge, charge } from '../spending/charge.ts';
 import { Attempt, type FinishReason } from './attempt.ts';

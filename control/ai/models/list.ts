@@ -1,7 +1,7 @@
 import type { Role } from '../../../protocol/keys.ts';
 import type { ModelFilter, ModelInfo, ModelList, ProviderInfo } from '../../../protocol/models.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { checkThoseDue } from './checks.ts';
 import { defaultModelFor } from './choose.ts';
 import { availabilityOf } from './health.ts';

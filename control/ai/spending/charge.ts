@@ -1,5 +1,5 @@
 import type { CostAlert, TokenUsage } from '../../../protocol/spending.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import { emitEvent } from '../../tenants/webhooks/emit.ts';
 import type { Model } from '../models/model.ts';
 import type { Setup } from '../models/setup.ts';

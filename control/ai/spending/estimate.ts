@@ -1,7 +1,7 @@
 import { DEFAULTS } from '../../../protocol/limits.ts';
 import type { CostEstimate, EstimateRequest } from '../../../protocol/spending.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { chooseModel, knownModel } from '../models/choose.ts';
 import type { Model } from '../models/model.ts';
 import { currentSetup, type Setup } from '../models/setup.ts';

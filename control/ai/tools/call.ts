@@ -1,38 +1,18 @@
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
-import { type ToolArguments, type ToolOrder, type ToolResult, toolControlRoutes } from '../../../protocol/tools.ts';
-import { errorFromDaemon } from '../../core/daemons/daemons.ts';
-import { type SandboxCall, withDaemon } from '../../core/sandboxes/reach.ts';
+import { type ToolOrder, type ToolResult, toolControlRoutes } from '../../../protocol/tools.ts';
+import { daemonsOf, errorFromDaemon } from '../../core/daemons/daemons.ts';
+import { withDaemon } from '../../core/sandboxes/reach.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import { recordActivity } from '../../tenants/activity/record.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { tenantRedactor } from '../../tenants/secrets/redact.ts';
 import { readSecrets } from '../../tenants/secrets/store.ts';
-import { CALL_KEPT_MS, callKey, logEnd, type ToolCallRecord } from './calls.ts';
+import { CALL_KEPT_MS, callKey, logEnd, type ToolCall, type ToolCallRecord } from './calls.ts';
 import { leaveToWorker, needsModel } from './model-tools.ts';
 import { checkAccess, checkAgentAccess, checkConfirmation, countCall } from './policy.ts';
 import { readTool } from './registry.ts';
 import { checkArguments } from './schema.ts';
-
-export interface ToolCall {
-  caller: Caller;
-  target: SandboxCall;
-  /** Names the call and its repeats, which run the handler once. */
-  callId: string;
-  tool: string;
-  arguments: ToolArguments;
-  /** The answer to CONFIRMATION_REQUIRED. */
-  confirmed?: boolean;
-  /** For the log. */
-  via: 'api' | 'agent' | 'chat';
-  /** Until when to wait for the handler. */
-  deadline: number;
-  /** Ends the handler of a call that has begun. */
-  cancel?: boolean;
-  /** Does the model's part of a tool that needs one. Without it, a worker is sent for. */
-  askModel?: (order: ToolOrder, record: ToolCallRecord) => Promise<ToolOrder>;
-}
 
 const LOGGED_ARGUMENTS = 20;
 const LOGGED_CHARACTERS = 200;
@@ -56,7 +36,7 @@ export async function callTool(platform: Platform, call: ToolCall): Promise<Tool
   const whole = order && needsModel(order) ? await call.askModel?.(order, record) : order;
   const request = { params: { callId }, body: { order: whole, cancel: call.cancel } };
   const { outcome } = await withDaemon(platform, { ...target, taskBound: target.taskBound || !order }, ({ task }) =>
-    platform.daemons.call(task, toolControlRoutes.runTool, request, deadline),
+    daemonsOf(platform).call(task, toolControlRoutes.runTool, request, deadline),
   ).catch(async (error: unknown) => {
     if (hasCode(error, 'OPERATION_INTERRUPTED'))
       await logEnd(platform, record, { status: 'failed', error: error.toJSON(), durationMs: 0 });

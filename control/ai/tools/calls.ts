@@ -1,6 +1,8 @@
 import type { ErrorBody } from '../../../protocol/errors.ts';
-import type { ToolOutcome } from '../../../protocol/tools.ts';
+import type { ToolArguments, ToolOrder, ToolOutcome } from '../../../protocol/tools.ts';
+import type { SandboxCall } from '../../core/sandboxes/call.ts';
 import type { SandboxName } from '../../core/sandboxes/record.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
@@ -9,6 +11,25 @@ import { type NewActivity, recordActivities } from '../../tenants/activity/recor
 
 /** How long a call's id is remembered after its end, and how long its sandbox may take to start. */
 export const CALL_KEPT_MS = 3_600_000;
+
+export interface ToolCall {
+  caller: Caller;
+  target: SandboxCall;
+  /** Names the call and its repeats, which run the handler once. */
+  callId: string;
+  tool: string;
+  arguments: ToolArguments;
+  /** The answer to CONFIRMATION_REQUIRED. */
+  confirmed?: boolean;
+  /** For the log. */
+  via: 'api' | 'agent' | 'chat';
+  /** Until when to wait for the handler. */
+  deadline: number;
+  /** Ends the handler of a call that has begun. */
+  cancel?: boolean;
+  /** Does the model's part of a tool that needs one. Without it, a worker is sent for. */
+  askModel?: (order: ToolOrder, record: ToolCallRecord) => Promise<ToolOrder>;
+}
 
 /** A call that was allowed. With it, a repeat is not counted again, and the call is logged whoever sees it end. */
 export interface ToolCallRecord extends Stored {

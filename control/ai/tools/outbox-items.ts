@@ -1,10 +1,11 @@
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { type ToolAnswer, type ToolRequest, toolControlRoutes } from '../../../protocol/tools.ts';
-import { isUnavailable } from '../../core/daemons/daemons.ts';
+import { daemonsOf, isUnavailable } from '../../core/daemons/daemons.ts';
 import type { LiveSandbox } from '../../core/sandboxes/record.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { recordActivity } from '../../tenants/activity/record.ts';
-import { type Caller, callerByKeyId, tenantOfKey } from '../../tenants/keys/keys.ts';
+import { callerByKeyId, tenantOfKey } from '../../tenants/keys/keys.ts';
 import { callTool } from './call.ts';
 import { callKey, logEnd, type ToolCallRecord } from './calls.ts';
 import { isForAgents, listed } from './listing.ts';
@@ -56,12 +57,11 @@ function unlessDaemonFailed(error: unknown): void {
 
 /** For the outbox's `tool-request`. */
 export async function answerToolRequest(platform: Platform, sandbox: LiveSandbox, callId: string): Promise<void> {
-  const { daemons } = platform;
   const params = { callId };
   try {
-    const { request } = await daemons.call(sandbox.task, toolControlRoutes.claimToolRequest, { params });
+    const { request } = await daemonsOf(platform).call(sandbox.task, toolControlRoutes.claimToolRequest, { params });
     const body = request && (await answerTo(platform, sandbox, callId, request));
-    if (body) await daemons.call(sandbox.task, toolControlRoutes.answerToolRequest, { params, body });
+    if (body) await daemonsOf(platform).call(sandbox.task, toolControlRoutes.answerToolRequest, { params, body });
   } catch (error) {
     unlessDaemonFailed(error);
   }
@@ -73,7 +73,7 @@ export async function logToolEnd(platform: Platform, sandbox: LiveSandbox, callI
   if (!record || record.logged) return;
   try {
     const request = { params: { callId }, body: {} };
-    const { outcome } = await platform.daemons.call(sandbox.task, toolControlRoutes.runTool, request);
+    const { outcome } = await daemonsOf(platform).call(sandbox.task, toolControlRoutes.runTool, request);
     if (outcome) await logEnd(platform, record, outcome);
   } catch (error) {
     unlessDaemonFailed(error);

@@ -1,7 +1,7 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { ToolInfo, ToolQuestion } from '../../../protocol/tools.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Caller } from '../../tenants/keys/keys.ts';
 import { isForAgents } from './listing.ts';
 
 const HOUR_MS = 3_600_000;

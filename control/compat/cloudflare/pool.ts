@@ -2,9 +2,9 @@ import type { bridgeRoutes } from '../../../protocol/bridge.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { OPERATOR_TENANT } from '../../../protocol/keys.ts';
 import type { ReplyOf } from '../../../protocol/route.ts';
+import { isLive } from '../../core/daemons/task.ts';
 import { POOL_PARTITION, type PooledTask } from '../../core/pool/record.ts';
 import { shrinkPool } from '../../core/pool/tend.ts';
-import { isLive } from '../../core/tasks/launches.ts';
 import type { CallBase } from '../../http/endpoint.ts';
 import { slotsPartition } from '../../tenants/quotas/slots.ts';
 

@@ -8,11 +8,12 @@ import { type BodyOf, HEADERS, type ParamsOf, type ReplyOf, type Route, routeUrl
 import { DAEMON_PORT } from '../../../protocol/task.ts';
 import { readAll } from '../../http/exchange.ts';
 import { relayBody } from '../../http/relay.ts';
+import type { Platform } from '../../platform/platform.ts';
 import type { Secrets } from '../../platform/secrets.ts';
 import { timeLeft } from '../../platform/time.ts';
-import type { LiveTask } from '../tasks/launches.ts';
 import { type ProvenRequestOptions, ProvingAgent } from './agent.ts';
 import { otherBuildOf, versionMismatch } from './other-build.ts';
+import type { LiveTask } from './task.ts';
 
 /** What a daemon gets, beyond the wait that it was given, to send its reply. */
 export const REPLY_MARGIN_MS = 3500;
@@ -61,7 +62,7 @@ export interface DaemonRequest {
 }
 
 /** Speaks to the daemons of tasks. What they say is untrusted: it is bounded in size and time, and validated. */
-export class Daemons {
+class Daemons {
   readonly #secrets: Secrets;
   readonly #agent = new ProvingAgent();
   readonly #credentials = new LRUCache<string, Credentials>({ max: 1000 });
@@ -138,9 +139,15 @@ export class Daemons {
     throw failureOf(bytes);
   }
 
-  close(): void {
+  [Symbol.dispose](): void {
     this.#agent.destroy();
   }
+}
+
+const newDaemons = ({ secrets }: Platform): Daemons => new Daemons(secrets);
+
+export function daemonsOf(platform: Platform): Daemons {
+  return platform.remember(newDaemons);
 }
 
 export async function readReply(response: IncomingMessage): Promise<Buffer> {

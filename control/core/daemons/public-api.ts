@@ -14,9 +14,10 @@ import {
 } from '../../../protocol/route.ts';
 import { DAEMON_PREFIX } from '../../../protocol/sandbox-routes.ts';
 import { DAEMON_HEADERS } from '../../../protocol/task.ts';
+import type { Platform } from '../../platform/platform.ts';
 import { timeLeft } from '../../platform/time.ts';
-import type { LiveTask } from '../tasks/launches.ts';
-import { type Daemons, failureOf, parseReply, REPLY_MARGIN_MS, readReply } from './daemons.ts';
+import { daemonsOf, failureOf, parseReply, REPLY_MARGIN_MS, readReply } from './daemons.ts';
+import type { LiveTask } from './task.ts';
 
 export interface PublicCall<R extends Route> {
   params?: ParamsOf<R>;
@@ -33,17 +34,17 @@ export interface PublicCall<R extends Route> {
 
 /** A daemon's public routes, for work that the control plane does in a sandbox itself. Its errors are thrown as they are. */
 export class PublicApi {
-  readonly #daemons: Daemons;
+  readonly #platform: Platform;
   readonly #task: LiveTask;
 
-  constructor(daemons: Daemons, task: LiveTask) {
-    this.#daemons = daemons;
+  constructor(platform: Platform, task: LiveTask) {
+    this.#platform = platform;
     this.#task = task;
   }
 
   async raw<R extends Route>(route: R, call: PublicCall<R>): Promise<{ status: number; bytes: Buffer }> {
     const { params, query, body, requestId, deadline = Date.now(), marginMs = REPLY_MARGIN_MS } = call;
-    const response = await this.#daemons.send(this.#task, {
+    const response = await daemonsOf(this.#platform).send(this.#task, {
       method: route.method,
       url: routeUrl(DAEMON_PREFIX + route.path, params ?? undefined, query ?? undefined),
       headers: {

@@ -10,7 +10,7 @@ import { pause } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
 import { believableTime, recordActivities } from '../../tenants/activity/record.ts';
 import { emitEvents } from '../../tenants/webhooks/emit.ts';
-import { isUnavailable } from '../daemons/daemons.ts';
+import { daemonsOf, isUnavailable } from '../daemons/daemons.ts';
 import type { LiveSandbox } from '../sandboxes/record.ts';
 
 /** How long a task that is about to stop is kept for its last items. */
@@ -112,13 +112,13 @@ export async function drainToEnd(platform: Platform, sandbox: LiveSandbox): Prom
 }
 
 async function readPage(
-  { daemons }: Platform,
+  platform: Platform,
   { task }: LiveSandbox,
   handled: number | undefined,
   waitUntil?: number,
 ): Promise<Page | undefined> {
   try {
-    return await daemons.call(task, outboxRoutes.readOutbox, { body: { handled } }, waitUntil);
+    return await daemonsOf(platform).call(task, outboxRoutes.readOutbox, { body: { handled } }, waitUntil);
   } catch (error) {
     if (isUnavailable(error) || error instanceof SandboxError) return undefined;
     throw error;

@@ -1,6 +1,6 @@
 import { toolControlRoutes } from '../../../protocol/tools.ts';
 import type { Platform } from '../../platform/platform.ts';
-import { isUnavailable } from '../daemons/daemons.ts';
+import { daemonsOf, isUnavailable } from '../daemons/daemons.ts';
 import { isRunning, type LiveSandbox, type SandboxName, sandboxKey } from '../sandboxes/record.ts';
 import { readSandbox } from '../sandboxes/store.ts';
 import { drainOutbox } from './drain.ts';
@@ -28,7 +28,7 @@ export async function followTurns(platform: Platform, name: SandboxName): Promis
   try {
     for (let live = true; live && Date.now() < until; ) {
       // Asked first, so that what a turn posts as it ends is drained too.
-      live = (await platform.daemons.call(sandbox.task, toolControlRoutes.liveTurns, {})).live;
+      live = (await daemonsOf(platform).call(sandbox.task, toolControlRoutes.liveTurns, {})).live;
       live ||= Date.now() < earliestEnd;
       if (!(await drainOutbox(platform, sandbox, Math.min(until, Date.now() + WAIT_MS), { wait: live }))) return;
     }

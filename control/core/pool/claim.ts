@@ -2,7 +2,8 @@ import { randomInt } from 'node:crypto';
 import type { Platform } from '../../platform/platform.ts';
 import type { Key } from '../../platform/table/item.ts';
 import { together } from '../../platform/together.ts';
-import { isLive, type TaskRef, transferLaunch } from '../tasks/launches.ts';
+import { isLive, type TaskRef } from '../daemons/task.ts';
+import { transferLaunch } from '../tasks/launches.ts';
 import { POOL_PARTITION, type PooledTask, unlaunchedTask } from './record.ts';
 
 /** On one machine a refill would compete with the sandbox's first command. On AWS it is nothing beside a task's start. */

@@ -1,6 +1,7 @@
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft, Stored } from '../../platform/table/item.ts';
-import { newLaunch, type TaskRef } from '../tasks/launches.ts';
+import type { TaskRef } from '../daemons/task.ts';
+import { newLaunch } from '../tasks/launches.ts';
 
 export const POOL_PARTITION = 'pool';
 

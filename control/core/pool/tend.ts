@@ -4,8 +4,9 @@ import type { Platform } from '../../platform/platform.ts';
 import type { Key } from '../../platform/table/item.ts';
 import { mark, markedAt } from '../../platform/table/markers.ts';
 import { pause } from '../../platform/time.ts';
-import { isUnavailable } from '../daemons/daemons.ts';
-import { endLaunch, isLive, type LiveTask, runTask } from '../tasks/launches.ts';
+import { daemonsOf, isUnavailable } from '../daemons/daemons.ts';
+import { isLive, type LiveTask } from '../daemons/task.ts';
+import { endLaunch, runTask } from '../tasks/launches.ts';
 import { POOL_PARTITION, type PooledTask, unlaunchedTask } from './record.ts';
 
 /** How long a daemon gets to listen once ECS says that its task runs. */
@@ -96,9 +97,9 @@ async function replace(platform: Platform, pooled: PooledTask, reason: string): 
   if (vacant) await fill(platform, vacant);
 }
 
-async function answers({ daemons }: Platform, task: LiveTask): Promise<boolean> {
+async function answers(platform: Platform, task: LiveTask): Promise<boolean> {
   try {
-    return (await daemons.call(task, controlRoutes.ping, {})).success;
+    return (await daemonsOf(platform).call(task, controlRoutes.ping, {})).success;
   } catch (error) {
     if (isUnavailable(error)) return false;
     throw error;

@@ -4,9 +4,30 @@ import { type SandboxOptions, sandboxOptions } from '../../../protocol/sandboxes
 import { validate } from '../../../protocol/validation.ts';
 import { type CallBase, millisecondsHeader } from '../../http/endpoint.ts';
 import { headerOf } from '../../http/exchange.ts';
-import type { SandboxCall } from './reach.ts';
-import { type SandboxRecord, sandboxKey } from './record.ts';
+import { type SandboxName, type SandboxRecord, sandboxKey } from './record.ts';
 import { readSandbox } from './store.ts';
+
+/** Which sandbox a call is for, and what it may do to reach it. */
+export interface SandboxCall extends SandboxName {
+  /** Who calls, for the activity log. */
+  keyId?: string;
+  /** Until when to wait for a start. */
+  startDeadline: number;
+  /** Until when to keep trying a daemon that does not answer. */
+  deadline: number;
+  settings?: SandboxOptions;
+  initialSettings?: SandboxOptions;
+  /** The call is about something in the present task, so it never starts another. */
+  taskBound?: boolean;
+  /** The call is for this sandbox and no other with its id, so it never creates one. */
+  instance?: string;
+  /** A daemon may have taken the call on at this time or later, so it must not reach a later task. */
+  admittedSince?: number;
+  /** A repeat of the call may have overtaken it since this time. */
+  sentAt?: number;
+  /** A start that failed at this time or later fails the call too, and is not tried again. */
+  failedSince?: number;
+}
 
 /** Even a call that wants no wait gives a daemon this long to come back. */
 const MIN_PATIENCE_MS = 2000;

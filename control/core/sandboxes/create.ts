@@ -6,7 +6,7 @@ import { taskDefinitionOf } from '../../platform/cluster/images.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft } from '../../platform/table/item.ts';
 import { findPublished } from '../../workspace/templates/resolve.ts';
-import type { SandboxCall } from './reach.ts';
+import type { SandboxCall } from './call.ts';
 import { newSandbox, type SandboxRecord } from './record.ts';
 
 /** The record for a sandbox's first use. What it takes from a template is copied, so that it keeps that version for good. */

@@ -11,7 +11,7 @@ import type { Call, Endpoint } from '../../http/endpoint.ts';
 import { noteDaemonError } from '../../http/errors.ts';
 import { type HttpReply, headerOf, readAll } from '../../http/exchange.ts';
 import { timeLeft } from '../../platform/time.ts';
-import { DaemonUnreachable, failureOf, REPLY_MARGIN_MS, readReply } from '../daemons/daemons.ts';
+import { DaemonUnreachable, daemonsOf, failureOf, REPLY_MARGIN_MS, readReply } from '../daemons/daemons.ts';
 import { type BucketTransfer, planTransfer } from '../storage/transfers.ts';
 import { sandboxCallOf } from './call.ts';
 import { notResponding, stillStarting } from './errors.ts';
@@ -83,7 +83,7 @@ async function relay(
     ...(buffered && { [DAEMON_HEADERS.buffered]: '1' }),
     ...transfer.headers,
   };
-  const response = await platform.daemons.send(task, {
+  const response = await daemonsOf(platform).send(task, {
     method: route.method,
     // Rebuilt from validated values, so that nothing in a path can reach another route.
     url: routeUrl(DAEMON_PREFIX + route.path, call.params, call.query),

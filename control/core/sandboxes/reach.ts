@@ -1,7 +1,7 @@
-import type { SandboxOptions } from '../../../protocol/sandboxes.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import { DaemonRefusal, DaemonUnreachable, isUnavailable } from '../daemons/daemons.ts';
+import type { SandboxCall } from './call.ts';
 import { hasSettings, mentionSettings, writeConfiguration } from './configure.ts';
 import { checkOrigin, draftSandbox } from './create.ts';
 import { wasDestroyedSince } from './destroy.ts';
@@ -14,35 +14,12 @@ import {
   isAtRest,
   isRunning,
   type LiveSandbox,
-  type SandboxName,
   type SandboxRecord,
   sandboxKey,
 } from './record.ts';
 import { settle } from './step.ts';
 import { checkTask } from './stop.ts';
 import { readSandbox, recentlyRunning } from './store.ts';
-
-/** A call's claim on a sandbox. */
-export interface SandboxCall extends SandboxName {
-  /** Who calls, for the activity log. */
-  keyId?: string;
-  /** Until when to wait for a start. */
-  startDeadline: number;
-  /** Until when to keep trying a daemon that does not answer. */
-  deadline: number;
-  settings?: SandboxOptions;
-  initialSettings?: SandboxOptions;
-  /** The call is about something in the present task, so it never starts another. */
-  taskBound?: boolean;
-  /** The call is for this sandbox and no other with its id, so it never creates one. */
-  instance?: string;
-  /** A daemon may have taken the call on at this time or later, so it must not reach a later task. */
-  admittedSince?: number;
-  /** A repeat of the call may have overtaken it since this time. */
-  sentAt?: number;
-  /** A start that failed at this time or later fails the call too, and is not tried again. */
-  failedSince?: number;
-}
 
 /** Whether the task that a call may have reached has ended. */
 export function outlivedItsTask(

@@ -3,12 +3,12 @@ import type { Signal } from '../../../protocol/common.ts';
 import { DEFAULTS } from '../../../protocol/limits.ts';
 import type { SandboxInfo, SandboxSettings, SandboxState, StopReason } from '../../../protocol/sandboxes.ts';
 import type { Machine } from '../../../protocol/task-size.ts';
+import type { EventType } from '../../../protocol/webhooks.ts';
 import { randomId } from '../../platform/secrets.ts';
 import type { Draft, Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
 import type { SlotRef } from '../../tenants/quotas/slots.ts';
-import type { LiveTask, TaskRef } from '../tasks/launches.ts';
-import type { StateChange } from './state-changes.ts';
+import type { LiveTask, TaskRef } from '../daemons/task.ts';
 
 export interface Save extends ArchiveSummary {
   prefix: string;
@@ -61,6 +61,17 @@ export interface Exposure {
   name?: string;
   /** In epoch ms. Early records lack it. */
   createdAt?: number;
+}
+
+/** A change of state that the activity log and the webhooks have yet to get. It is written with the change itself. */
+export interface StateChange {
+  id: string;
+  type: Extract<EventType, `sandbox.${string}`> | 'log.gap';
+  timestamp: string;
+  durationMs?: number;
+  keyId?: string;
+  reason?: string;
+  error?: string;
 }
 
 export interface SandboxRecord extends Stored {

@@ -3,7 +3,7 @@ import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
-import { errorFromDaemon, isUnavailable } from '../daemons/daemons.ts';
+import { daemonsOf, errorFromDaemon, isUnavailable } from '../daemons/daemons.ts';
 import { drainToEnd } from '../outbox/drain.ts';
 import type { LiveSandbox, SandboxRecord, Saving } from './record.ts';
 import { savePrefix } from './saves.ts';
@@ -71,7 +71,7 @@ async function askToSleep(
     skipUnreadable: cause !== 'requested',
     signal,
   };
-  const { state, report } = await platform.daemons.call(
+  const { state, report } = await daemonsOf(platform).call(
     seen.task,
     controlRoutes.sleep,
     { params: { operationId }, body },

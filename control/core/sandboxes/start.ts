@@ -8,10 +8,10 @@ import type { TaskStatus } from '../../platform/cluster/cluster.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
-import { errorFromDaemon, isUnavailable } from '../daemons/daemons.ts';
+import { daemonsOf, errorFromDaemon, isUnavailable } from '../daemons/daemons.ts';
 import { PublicApi } from '../daemons/public-api.ts';
+import { isLive, type LiveTask } from '../daemons/task.ts';
 import { feedArchive, readManifest } from '../storage/archives.ts';
-import { isLive, type LiveTask } from '../tasks/launches.ts';
 import { hurryAnnouncement } from './announce.ts';
 import { claimAndLaunch, failStart, retryStart, type StartingSandbox } from './launch.ts';
 import type { SandboxRecord } from './record.ts';
@@ -89,29 +89,29 @@ async function assign(
   archive: { prefix: string; manifest: Manifest } | undefined,
   deadline: number,
 ): Promise<OperationState> {
-  const { bucket, daemons } = platform;
+  const { bucket } = platform;
   const isNew = record.epoch === 1 && !record.forkedBy;
   const [{ config, grant }, sessions] = await Promise.all([
     daemonUpdateFor(platform, record),
     isNew ? NO_SESSIONS : readSessions(platform, record),
   ]);
   const body = { owner: record.instance, config, grant, sessions };
-  if (!archive) return daemons.call(task, controlRoutes.assign, { body }, deadline);
+  if (!archive) return daemonsOf(platform).call(task, controlRoutes.assign, { body }, deadline);
   return feedArchive(bucket, archive, deadline, (restore) =>
-    daemons.call(task, controlRoutes.assign, { body: { ...body, restore } }, deadline),
+    daemonsOf(platform).call(task, controlRoutes.assign, { body: { ...body, restore } }, deadline),
   );
 }
 
 /** The request id makes repeats one start. What becomes of the process is for its own log to say. */
 async function runStartCommand(
-  { daemons }: Platform,
+  platform: Platform,
   { template }: SandboxRecord,
   task: LiveTask,
   deadline: number,
 ): Promise<void> {
   if (template?.start === undefined) return;
   const body = { id: START_PROCESS_ID, command: template.start, autoCleanup: false };
-  await new PublicApi(daemons, task).call(processRoutes.startProcess, { body, requestId: START_PROCESS_ID, deadline });
+  await new PublicApi(platform, task).call(processRoutes.startProcess, { body, requestId: START_PROCESS_ID, deadline });
 }
 
 /** Deleting the manifest of a damaged save is how an operator sends a sandbox back to the one before. */

@@ -1,21 +1,9 @@
-import type { EventType } from '../../../protocol/webhooks.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import { iso } from '../../platform/time.ts';
-import type { SandboxRecord } from './record.ts';
+import type { SandboxRecord, StateChange } from './record.ts';
 
 /** Keeps a record small, however long its changes cannot be announced. */
 const MAX_CHANGES = 100;
-
-/** A change of state that the activity log and the webhooks have yet to get. It is written with the change itself. */
-export interface StateChange {
-  id: string;
-  type: Extract<EventType, `sandbox.${string}`> | 'log.gap';
-  timestamp: string;
-  durationMs?: number;
-  keyId?: string;
-  reason?: string;
-  error?: string;
-}
 
 function changeOf(before: SandboxRecord, after: SandboxRecord): Omit<StateChange, 'id' | 'timestamp'> | undefined {
   const [from, to] = [before.status.phase, after.status.phase];

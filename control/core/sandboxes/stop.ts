@@ -4,7 +4,9 @@ import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
 import { freeSlot } from '../../tenants/quotas/slots.ts';
-import { endLaunch, type LiveTask } from '../tasks/launches.ts';
+import { daemonsOf } from '../daemons/daemons.ts';
+import type { LiveTask } from '../daemons/task.ts';
+import { endLaunch } from '../tasks/launches.ts';
 import { announce } from './announce.ts';
 import type { LiveSandbox, SandboxRecord, Save, Stopping } from './record.ts';
 import { findNewestSave, newerSave, pruneSaves } from './saves.ts';
@@ -15,7 +17,9 @@ const MAX_SILENCE_MS = 300_000;
 
 /** Ends the calls in flight by name, which also turns away those who still have the task in a cache. False if it did not answer. */
 export function retireDaemon(platform: Platform, task: LiveTask, reason: 'sleeping' | 'destroyed'): Promise<boolean> {
-  return platform.daemons.call(task, controlRoutes.retire, { body: { reason } }).then(Boolean, () => false);
+  return daemonsOf(platform)
+    .call(task, controlRoutes.retire, { body: { reason } })
+    .then(Boolean, () => false);
 }
 
 /** Records that the sandbox sleeps, on its newest save. Its task has ended, or will do no more work. */

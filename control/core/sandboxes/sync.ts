@@ -2,6 +2,7 @@ import { controlRoutes, type DaemonConfig, type DaemonReport } from '../../../pr
 import type { BodyOf } from '../../../protocol/route.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { together } from '../../platform/together.ts';
+import { daemonsOf } from '../daemons/daemons.ts';
 import type { LiveSandbox, SandboxRecord, Save } from './record.ts';
 import { epochPrefix, newerSave, pruneSaves, readSave, savePrefix } from './saves.ts';
 import { storeSessions } from './sessions.ts';
@@ -40,7 +41,7 @@ export async function syncDaemon(
   platform: Platform,
   seen: LiveSandbox,
 ): Promise<{ report: DaemonReport; record: SandboxRecord | undefined }> {
-  const report = await platform.daemons.call(seen.task, controlRoutes.sync, {
+  const report = await daemonsOf(platform).call(seen.task, controlRoutes.sync, {
     body: await daemonUpdateFor(platform, seen),
   });
   const save = await collect(platform, seen, report);

@@ -1,8 +1,9 @@
 import { SandboxError } from '../../../protocol/errors.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sameSecret } from '../../platform/secrets.ts';
 import { iso } from '../../platform/time.ts';
-import { type Caller, callerByKeyId } from '../../tenants/keys/keys.ts';
+import { callerByKeyId } from '../../tenants/keys/keys.ts';
 
 export const SOCKET_TICKET_MS = 60_000;
 

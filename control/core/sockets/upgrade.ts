@@ -2,8 +2,8 @@ import type { Socket } from 'node:net';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { type HttpRequest, headerOf } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
-import { DaemonUnreachable, failureOf, REPLY_MARGIN_MS, readReply } from '../daemons/daemons.ts';
-import type { LiveTask } from '../tasks/launches.ts';
+import { DaemonUnreachable, daemonsOf, failureOf, REPLY_MARGIN_MS, readReply } from '../daemons/daemons.ts';
+import type { LiveTask } from '../daemons/task.ts';
 
 /** A WebSocket that a daemon has accepted. */
 export interface DaemonSocket {
@@ -36,12 +36,12 @@ export function handshakeOf(request: HttpRequest): Record<string, string> {
 }
 
 export async function upgradeDaemon(
-  { daemons }: Platform,
+  platform: Platform,
   task: LiveTask,
   url: string,
   headers: Record<string, string>,
 ): Promise<DaemonSocket> {
-  const outgoing = await daemons.open(task, { method: 'GET', url, headers });
+  const outgoing = await daemonsOf(platform).open(task, { method: 'GET', url, headers });
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => outgoing.destroy(new Error('it did not reply in time')), 2 * REPLY_MARGIN_MS);
     outgoing.on('close', () => clearTimeout(timer));

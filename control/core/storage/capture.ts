@@ -6,7 +6,7 @@ import type { Progress } from '../../../protocol/route.ts';
 import { MAX_BACKUP_SECONDS } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Stored } from '../../platform/table/item.ts';
-import { errorFromDaemon, isUnavailable } from '../daemons/daemons.ts';
+import { daemonsOf, errorFromDaemon, isUnavailable } from '../daemons/daemons.ts';
 import { interrupted } from '../sandboxes/errors.ts';
 import { holdsTask, type LiveSandbox, type SandboxRecord, sandboxKey } from '../sandboxes/record.ts';
 import { readSandbox } from '../sandboxes/store.ts';
@@ -82,7 +82,7 @@ export async function writeArchive(
     );
   }
   const body = { grant: await platform.bucket.grant(capture.prefix), selection: capture.selection };
-  const state = await platform.daemons.call(
+  const state = await daemonsOf(platform).call(
     sandbox.task,
     controlRoutes.archive,
     { params: { operationId: capture.sk }, body },

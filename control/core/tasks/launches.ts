@@ -6,17 +6,9 @@ import { randomId, sha256 } from '../../platform/secrets.ts';
 import { type Draft, type Key, keyOf, type Stored } from '../../platform/table/item.ts';
 import { together } from '../../platform/together.ts';
 import { credentialsOf } from '../daemons/daemons.ts';
+import type { TaskRef } from '../daemons/task.ts';
 
 const LAUNCH_PREFIX = 'sandgate-';
-
-/** A task as its owner records it: the id comes first, then the ARN, then the address. */
-export interface TaskRef {
-  launchId: string;
-  arn?: string;
-  address?: string;
-}
-
-export type LiveTask = Required<TaskRef>;
 
 /** A record that may own a task: a sandbox, or a place in the pool. */
 export interface TaskOwner extends Stored {
@@ -38,10 +30,6 @@ export function newLaunch(): TaskRef {
 
 export function isLaunchId(text: string): boolean {
   return text.startsWith(LAUNCH_PREFIX);
-}
-
-export function isLive(task: TaskRef | undefined): task is LiveTask {
-  return task?.arn !== undefined && task.address !== undefined;
 }
 
 export function launchKey(launchId: string): Key {

@@ -8,9 +8,9 @@ import { type Route, routeUrl } from '../../../protocol/route.ts';
 import { runRoutes } from '../../../protocol/runs.ts';
 import { sandboxParams } from '../../../protocol/sandboxes.ts';
 import { templateRoutes } from '../../../protocol/templates.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import type { HttpReply } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Caller } from '../keys/keys.ts';
 import { type NewActivity, recordActivity } from './record.ts';
 
 const ACTIONS = new Map<Route, string>([

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
-import { type KeyInfo, OPERATOR_TENANT, type Role } from '../../../protocol/keys.ts';
+import { type KeyInfo, OPERATOR_TENANT } from '../../../protocol/keys.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import { cached, lasting } from '../../platform/cached.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId, sameSecret, sha256 } from '../../platform/secrets.ts';
@@ -20,13 +21,6 @@ export interface KeyRecord extends Stored {
   hash: string;
   /** Changes the key's signing secret, which is derived and not stored. */
   signingSalt?: string;
-}
-
-/** Who makes a call. */
-export interface Caller {
-  keyId: string;
-  tenant: string;
-  role: Role;
 }
 
 export function keysPartition(tenant: string): string {

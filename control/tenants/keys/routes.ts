@@ -1,16 +1,8 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { keyRoutes, OPERATOR_TENANT } from '../../../protocol/keys.ts';
-import { type Endpoint, serve } from '../../http/endpoint.ts';
+import { type Caller, type Endpoint, serve } from '../../http/endpoint.ts';
 import { readPage } from '../../platform/table/paging.ts';
-import {
-  type Caller,
-  createKey,
-  type KeyRecord,
-  keysPartition,
-  renewSigningSecret,
-  revokeKey,
-  tenantOfKey,
-} from './keys.ts';
+import { createKey, type KeyRecord, keysPartition, renewSigningSecret, revokeKey, tenantOfKey } from './keys.ts';
 
 function mayManage(caller: Caller, tenant: string): boolean {
   return caller.tenant === tenant || caller.tenant === OPERATOR_TENANT;

@@ -3,7 +3,7 @@ import { backupRoutes } from '../../../protocol/backups.ts';
 import { controlRoutes } from '../../../protocol/daemon-control.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { DEFAULTS } from '../../../protocol/limits.ts';
-import { errorFromDaemon } from '../../core/daemons/daemons.ts';
+import { daemonsOf, errorFromDaemon } from '../../core/daemons/daemons.ts';
 import { sandboxCallOf } from '../../core/sandboxes/call.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
 import type { LiveSandbox } from '../../core/sandboxes/record.ts';
@@ -79,7 +79,7 @@ export const backupEndpoints: Endpoint[] = [
     const dir = body.dir ?? backup.selection.dir;
     const state = await withDaemon(platform, sandboxCallOf(call, call.params.sandboxId), ({ task }) =>
       feedArchive(platform.bucket, archive, deadline, (source) =>
-        platform.daemons.call(
+        daemonsOf(platform).call(
           task,
           controlRoutes.restore,
           { params: { operationId: requestId }, body: { dir, source } },

@@ -1,7 +1,7 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
+import type { SandboxCall } from '../../core/sandboxes/call.ts';
 import { hasSettings, mentionSettings, reconfigure, writeConfiguration } from '../../core/sandboxes/configure.ts';
-import type { SandboxCall } from '../../core/sandboxes/reach.ts';
 import { type Exposure, type SandboxName, sandboxKey } from '../../core/sandboxes/record.ts';
 import { readSandbox, writeSandbox } from '../../core/sandboxes/store.ts';
 import type { Platform } from '../../platform/platform.ts';

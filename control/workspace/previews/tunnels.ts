@@ -3,9 +3,9 @@ import { hasCode } from '../../../protocol/errors.ts';
 import { TUNNEL } from '../../../protocol/ports.ts';
 import { routeUrl } from '../../../protocol/route.ts';
 import { DAEMON_PREFIX } from '../../../protocol/sandbox-routes.ts';
+import type { LiveTask } from '../../core/daemons/task.ts';
 import type { LiveSandbox } from '../../core/sandboxes/record.ts';
 import { upgradeDaemon } from '../../core/sockets/upgrade.ts';
-import type { LiveTask } from '../../core/tasks/launches.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { MAX_WAIT_MS } from '../../../protocol/limits.ts';
-import { type SandboxCall, withDaemon } from '../../core/sandboxes/reach.ts';
+import type { SandboxCall } from '../../core/sandboxes/call.ts';
+import { withDaemon } from '../../core/sandboxes/reach.ts';
 import { sandboxKey } from '../../core/sandboxes/record.ts';
 import { recentlyRunning } from '../../core/sandboxes/store.ts';
 import type { Platform } from '../../platform/platform.ts';

@@ -9,9 +9,10 @@ import {
 } from '../../../protocol/terminals.ts';
 import { validate } from '../../../protocol/validation.ts';
 import { redeemTicket } from '../../core/sockets/tickets.ts';
+import type { Caller } from '../../http/endpoint.ts';
 import { apiKeyOf, type HttpRequest } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
-import { authenticate, type Caller } from '../../tenants/keys/keys.ts';
+import { authenticate } from '../../tenants/keys/keys.ts';
 import { admitRequest } from '../../tenants/quotas/rate.ts';
 
 export interface SocketRequest {

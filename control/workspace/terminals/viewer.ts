@@ -7,11 +7,11 @@ import {
   type ServerMessage,
   terminalControlRoutes,
 } from '../../../protocol/terminals.ts';
-import { DaemonUnreachable, isUnavailable } from '../../core/daemons/daemons.ts';
+import { DaemonUnreachable, daemonsOf, isUnavailable } from '../../core/daemons/daemons.ts';
+import type { LiveTask } from '../../core/daemons/task.ts';
 import { interrupted, notResponding, sandboxNotFound } from '../../core/sandboxes/errors.ts';
 import { hasDaemon, type SandboxName, sandboxKey } from '../../core/sandboxes/record.ts';
 import { readSandbox } from '../../core/sandboxes/store.ts';
-import type { LiveTask } from '../../core/tasks/launches.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import type { Admission } from './admission.ts';
@@ -28,8 +28,8 @@ const PATIENCE_MS = 5000;
 
 const getProcess = { ...processRoutes.getProcess, path: DAEMON_PREFIX + processRoutes.getProcess.path };
 
-export async function describeTerminal({ daemons }: Platform, task: LiveTask, processId: string): Promise<ProcessInfo> {
-  const info = await daemons.call(task, getProcess, { params: { processId } });
+export async function describeTerminal(platform: Platform, task: LiveTask, processId: string): Promise<ProcessInfo> {
+  const info = await daemonsOf(platform).call(task, getProcess, { params: { processId } });
   if (!info.tty) throw notATerminal(processId);
   return info;
 }
@@ -53,14 +53,14 @@ export async function readMessages(
   const { task, processId, writer } = viewer;
   const input = { params: { processId }, body: { socketId, cursor, writer } };
   const read = (): Promise<{ messages: ServerMessage[] }> =>
-    platform.daemons.call(task, terminalControlRoutes.readTerminal, input, deadline);
+    daemonsOf(platform).call(task, terminalControlRoutes.readTerminal, input, deadline);
   return (await patiently(platform, viewer, true, read)).messages;
 }
 
 export async function writeMessage(platform: Platform, viewer: TerminalViewer, body: ClientMessage): Promise<void> {
   const input = { params: { processId: viewer.processId }, body };
   await patiently(platform, viewer, body.seq !== undefined, () =>
-    platform.daemons.call(viewer.task, terminalControlRoutes.writeTerminal, input),
+    daemonsOf(platform).call(viewer.task, terminalControlRoutes.writeTerminal, input),
   );
 }
 

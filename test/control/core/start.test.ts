@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import { afterEach, expect, test } from 'vitest';
+import { daemonsOf } from '../../../control/core/daemons/daemons.ts';
 import { AwsError } from '../../../local/aws/service.ts';
 import { controlRoutes } from '../../../protocol/daemon-control.ts';
 import { DAEMON_PORT } from '../../../protocol/task.ts';
@@ -119,9 +120,9 @@ test("whatever else answers at a task's address is sent no token and no payload"
   const address = `127.77.${process.pid % 250}.1`;
   await new Promise((resolve) => stranger.listen(DAEMON_PORT, address, resolve));
   const task = { launchId: 'sandgate-gone', arn: 'gone', address };
-  const call = server.deployment
-    .createPlatform('api')
-    .daemons.call(task, controlRoutes.retire, { body: { reason: 'destroyed' } });
+  const call = daemonsOf(server.deployment.createPlatform('api')).call(task, controlRoutes.retire, {
+    body: { reason: 'destroyed' },
+  });
   await expect(call.finally(() => stranger.close())).rejects.toMatchObject({ sent: false });
   expect(seen).toEqual([{ path: '/hello', authorization: undefined }]);
 });

@@ -6,11 +6,12 @@ import {
 } from '../../../../protocol/chat-socket.ts';
 import { hasCode } from '../../../../protocol/errors.ts';
 import { HEARTBEAT_MS } from '../../../../protocol/limits.ts';
+import type { Caller } from '../../../http/endpoint.ts';
 import { publicError } from '../../../http/errors.ts';
 import type { Platform } from '../../../platform/platform.ts';
 import { randomId } from '../../../platform/secrets.ts';
 import { iso } from '../../../platform/time.ts';
-import { type Caller, callerByKeyId } from '../../../tenants/keys/keys.ts';
+import { callerByKeyId } from '../../../tenants/keys/keys.ts';
 import { admitRequest } from '../../../tenants/quotas/rate.ts';
 import { listModels } from '../../models/list.ts';
 import { beginTurn, type TurnRequest } from '../begin.ts';

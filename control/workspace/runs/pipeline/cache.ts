@@ -1,7 +1,7 @@
 import { controlRoutes } from '../../../../protocol/daemon-control.ts';
 import { hasCode, SandboxError } from '../../../../protocol/errors.ts';
 import type { PipelineStep } from '../../../../protocol/runs.ts';
-import { errorFromDaemon } from '../../../core/daemons/daemons.ts';
+import { daemonsOf, errorFromDaemon } from '../../../core/daemons/daemons.ts';
 import { feedArchive, readManifest } from '../../../core/storage/archives.ts';
 import { followCapture } from '../../../core/storage/capture.ts';
 import { backupPrefix } from '../../../platform/bucket/layout.ts';
@@ -65,7 +65,7 @@ export async function restore(context: MoveContext, index: number, cacheKey: str
     if (!entry || !manifest) return false;
     const params = { operationId: `cache-${index}` };
     const state = await feedArchive(platform.bucket, { prefix: entry.prefix, manifest }, deadline, (source) =>
-      platform.daemons.call(sandbox.task, controlRoutes.restore, { params, body: { dir, source } }, deadline),
+      daemonsOf(platform).call(sandbox.task, controlRoutes.restore, { params, body: { dir, source } }, deadline),
     );
     if (state.status === 'failed') throw errorFromDaemon(state.error);
     if (state.status === 'working') return undefined;

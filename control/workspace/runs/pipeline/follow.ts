@@ -1,9 +1,10 @@
 import { hasCode, SandboxError } from '../../../../protocol/errors.ts';
 import type { PipelineRequest, RunStatus, StepStatus } from '../../../../protocol/runs.ts';
 import { PublicApi } from '../../../core/daemons/public-api.ts';
+import type { SandboxCall } from '../../../core/sandboxes/call.ts';
 import { destroy } from '../../../core/sandboxes/destroy.ts';
 import { interrupted } from '../../../core/sandboxes/errors.ts';
-import { type SandboxCall, withDaemon } from '../../../core/sandboxes/reach.ts';
+import { withDaemon } from '../../../core/sandboxes/reach.ts';
 import { sandboxKey } from '../../../core/sandboxes/record.ts';
 import { readSandbox } from '../../../core/sandboxes/store.ts';
 import type { Platform } from '../../../platform/platform.ts';
@@ -110,7 +111,7 @@ function work(platform: Platform, run: PipelineRun, request: PipelineRequest, de
     { ...sandboxCallFor(run, deadline), taskBound: true, admittedSince: startedAt },
     (sandbox) => {
       if (sandbox.task.launchId !== launchId) throw interrupted(sandbox.sk, sandbox);
-      const context = { platform, run, request, sandbox, deadline, api: new PublicApi(platform.daemons, sandbox.task) };
+      const context = { platform, run, request, sandbox, deadline, api: new PublicApi(platform, sandbox.task) };
       return phase === 'preparing' ? prepare(context) : phase === 'steps' ? moveStep(context) : collect(context);
     },
   );

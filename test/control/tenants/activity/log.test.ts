@@ -1,4 +1,5 @@
 import { expect, test, vi } from 'vitest';
+import { daemonsOf } from '../../../../control/core/daemons/daemons.ts';
 import { drainOutbox } from '../../../../control/core/outbox/drain.ts';
 import { followOutbox } from '../../../../control/core/outbox/follow.ts';
 import { destroy } from '../../../../control/core/sandboxes/destroy.ts';
@@ -134,7 +135,7 @@ test("a daemon's items can only add entries about its own sandbox", async () => 
   const entry = { action: 'command.run', outcome: 'ok', timestamp: '1999-01-01T00:00:00.000Z', target: 'first' };
   async function post(...entries) {
     const pages = [entries.map((each, index) => ({ end: index + 1, item: { kind: 'activity', entry: each } }))];
-    platform.daemons.call = async () => ({ items: pages.pop() ?? [], more: false });
+    daemonsOf(platform).call = async () => ({ items: pages.pop() ?? [], more: false });
     await drainOutbox(platform, { tenant: 'default', sk: 'own', task: { launchId: 'launch' } }, Date.now());
   }
   platform.log.warn = () => {};
