@@ -1,7 +1,8 @@
 import type { APIGatewayProxyEventV2, SQSEvent } from 'aws-lambda';
 import { createGateway } from '../containers/gateway/server.ts';
 import type { Work } from '../control/ai/chat/work.ts';
-import { createPlatform, type Platform } from '../control/platform/platform.ts';
+import { createPlatform } from '../control/app/create-platform.ts';
+import type { Platform } from '../control/platform/platform.ts';
 import type { Settings } from '../control/platform/settings.ts';
 import { authenticate } from '../control/tenants/keys/keys.ts';
 import { createApiHandler } from '../functions/api/handler.ts';

@@ -1,4 +1,5 @@
-import { createPlatform, type Platform } from '../control/platform/platform.ts';
+import { createPlatform } from '../control/app/create-platform.ts';
+import type { Platform } from '../control/platform/platform.ts';
 import type { Session } from './aws/session.ts';
 import type { Instance } from './lambda/function.ts';
 import type { StandIns } from './stand-ins.ts';

@@ -189,6 +189,7 @@ export const chatRoutes = {
     method: 'DELETE',
     path: CONVERSATION,
     summary: 'Stop its reply, and delete a conversation with all that it stored',
+    action: 'chat.delete',
     params: conversationParams,
     reply: done,
   }),

@@ -38,6 +38,7 @@ export const keyRoutes = {
     method: 'POST',
     path: '/v1/keys/signing-secret',
     summary: "Give the calling key a new secret for its meetings' callbacks, which is shown only in this reply",
+    action: 'key.signing-secret',
     reply: z.object({ id: z.string(), signingSecret: z.string() }),
   }),
   listKeys: route({

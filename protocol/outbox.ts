@@ -5,7 +5,7 @@ import { position } from './event-log.ts';
 import { route } from './route.ts';
 import { AGENT_EVENTS, eventData } from './webhooks.ts';
 
-/** What a daemon has for the control plane. `control/core/outbox/drain.ts` has a handler for each kind. */
+/** What a daemon has for the control plane. Some feature there has a handler for each kind. */
 export const outboxItem = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('activity'), entry: sandboxActivity }),
   /** For webhooks. The control plane adds `sandboxId` to the data. */

@@ -19,6 +19,8 @@ export interface Route {
   reply: z.ZodType | EventStream | 'bytes';
   /** Of a success, if it is not 200. */
   status?: number;
+  /** What the activity log calls it. Without one, it is logged only if it is for admins. */
+  action?: string;
   /** Who may call it: any key unless this says otherwise. */
   access?: 'public' | 'admin';
   /**

@@ -111,6 +111,7 @@ export const templateRoutes = {
     method: 'POST',
     path: VERSIONS,
     summary: 'Publish a version, once',
+    action: 'template.publish',
     params,
     body: publishRequest,
     reply: templateVersion,

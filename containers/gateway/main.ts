@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { platformFromEnv } from '../../control/platform/platform.ts';
+import { platformFromEnv } from '../../control/app/create-platform.ts';
 import { GATEWAY } from '../../protocol/service.ts';
 import { Drain } from './drain.ts';
 import { createGateway } from './server.ts';

@@ -3,26 +3,20 @@ import { requestId as requestIdSchema } from '../../protocol/common.ts';
 import { SandboxError } from '../../protocol/errors.ts';
 import { LIMITS, MAX_WAIT_MS } from '../../protocol/limits.ts';
 import { HEADERS, type Route, routeUrl } from '../../protocol/route.ts';
-import { createRouter, parseQuery } from '../../protocol/router.ts';
+import { parseQuery } from '../../protocol/router.ts';
 import { bodyTooLarge, parseJson, validate } from '../../protocol/validation.ts';
-import { bridgeErrorReply, isBridgePath } from '../compat/cloudflare/errors.ts';
-import { rpcEndpoints } from '../compat/cloudflare/routes.ts';
-import { takesTicket } from '../core/sockets/routes.ts';
-import { redeemTicket } from '../core/sockets/tickets.ts';
+import { redeemTicket, takesTicket } from '../core/sockets/tickets.ts';
 import { corsHeaders, preflightReply } from '../http/cors.ts';
 import { type CallBase, type Caller, type Endpoint, millisecondsHeader } from '../http/endpoint.ts';
 import { errorReply, logRefusal } from '../http/errors.ts';
 import { apiKeyOf, type HttpReply, type HttpRequest, headerOf, readAll } from '../http/exchange.ts';
+import { featuresOf, type PathOwner } from '../http/feature.ts';
 import type { Platform } from '../platform/platform.ts';
 import { randomId } from '../platform/secrets.ts';
 import { actionOf, recorded } from '../tenants/activity/requests.ts';
 import { authenticate, callerByKeyId } from '../tenants/keys/keys.ts';
 import { admitRequest } from '../tenants/quotas/rate.ts';
 import { serveConsole } from './console/site.ts';
-import { endpoints } from './features.ts';
-
-const routerOf = ({ settings }: Platform): ReturnType<typeof createRouter<Endpoint>> =>
-  createRouter(settings.experimentalRpc ? [...endpoints, ...rpcEndpoints] : endpoints);
 
 /** The caller of a route that needs no key. No tenant has this name. */
 const NOBODY: Caller = { keyId: '', tenant: '', role: 'user' };
@@ -30,16 +24,17 @@ const NOBODY: Caller = { keyId: '', tenant: '', role: 'user' };
 /** Serves one request of either door. It never throws. */
 export async function handleRequest(platform: Platform, request: HttpRequest): Promise<HttpReply> {
   let requestId: string | undefined;
+  let owner: PathOwner | undefined;
   let reply: HttpReply;
   try {
     const page = serveConsole(platform, request);
     if (page) return await page;
+    owner = await featuresOf(platform).ownerOf(request.segments);
     const given = headerOf(request, HEADERS.requestId);
     requestId = given === undefined ? randomId() : validate(requestIdSchema, given, `The header ${HEADERS.requestId}`);
-    reply = request.method === 'OPTIONS' ? preflightReply() : await dispatch(platform, request, requestId);
+    reply = request.method === 'OPTIONS' ? preflightReply() : await dispatch(platform, owner, request, requestId);
   } catch (error) {
-    reply = (isBridgePath(request) ? bridgeErrorReply : errorReply)(platform, error, requestId);
-    if (request.segments[0] === 'api') reply.body = withErrorField(String(reply.body));
+    reply = (owner?.errorReply ?? errorReply)(platform, error, requestId);
   }
   if (reply.status >= 400) logRefusal(platform, request, reply.status, requestId);
   if (requestId) reply.headers[HEADERS.requestId] = requestId;
@@ -50,14 +45,13 @@ export async function handleRequest(platform: Platform, request: HttpRequest): P
   return reply;
 }
 
-/** Clients of the meetings' routes look for the message in `error`. */
-function withErrorField(body: string): string {
-  const fields = JSON.parse(body);
-  return JSON.stringify({ error: fields.message, ...fields });
-}
-
-async function dispatch(platform: Platform, request: HttpRequest, requestId: string): Promise<HttpReply> {
-  const { entry, params } = platform.remember(routerOf)(request.method, request.segments);
+async function dispatch(
+  platform: Platform,
+  owner: PathOwner,
+  request: HttpRequest,
+  requestId: string,
+): Promise<HttpReply> {
+  const { entry, params } = owner.findEndpoint(request.method, request.segments);
   const { route } = entry;
   const { ticket, query } = splitTicket(route, request.query);
   const identify = async (): Promise<Caller> => {
@@ -73,7 +67,7 @@ async function dispatch(platform: Platform, request: HttpRequest, requestId: str
 }
 
 async function serveCall(
-  { route, handle, checkFirst, sharesRpcSchemas }: Endpoint,
+  { route, handle, checkFirst }: Endpoint,
   call: Pick<CallBase, 'platform' | 'request' | 'caller' | 'requestId'>,
   params: Record<string, string>,
   query: string,
@@ -85,17 +79,17 @@ async function serveCall(
   const sentAt = Math.min(request.arrivedAt, millisecondsHeader(request, HEADERS.sentAt) ?? request.arrivedAt);
   const bodySchema = route.body === 'bytes' ? undefined : route.body;
   const rawBody = bodySchema && (await readJsonBody(request));
-  const isRead = rawBody && !(sharesRpcSchemas && request.inner?.isRpc);
-  const json = isRead ? parseJson(rawBody) : undefined;
+  const json = rawBody && parseJson(rawBody);
   checkFirst?.(call.platform, json);
   return handle({
     ...call,
+    handleRequest,
     deadline: request.arrivedAt + wait,
     sentAt: headerOf(request, HEADERS.requestId) === undefined ? undefined : sentAt,
     repeatedSince: repeatAge === undefined ? undefined : sentAt - repeatAge,
     params: route.params && validate(route.params, params, 'the path'),
     query: readQuery(route, query),
-    body: isRead ? validate(bodySchema, json, 'the body') : undefined,
+    body: bodySchema && validate(bodySchema, json, 'the body'),
     rawBody,
   });
 }

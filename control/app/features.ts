@@ -1,70 +1,31 @@
-import { rpcRoutes } from '../../protocol/bridge.ts';
-import { serviceRoutes } from '../../protocol/service.ts';
-import { taskSize } from '../../protocol/task-size.ts';
-import { GIT_COMMIT, VERSION } from '../../protocol/version.ts';
-import { agentEndpoints } from '../ai/agents/routes.ts';
-import { chatEndpoints } from '../ai/chat/routes.ts';
-import { meetingEndpoints } from '../ai/meetings/routes.ts';
-import { modelEndpoints } from '../ai/models/routes.ts';
-import { spendingEndpoints } from '../ai/spending/routes.ts';
-import { toolEndpoints } from '../ai/tools/routes.ts';
-import { bridgeEndpoints } from '../compat/cloudflare/routes.ts';
-import { forwardedEndpoints } from '../core/sandboxes/forward.ts';
-import { lifecycleEndpoints } from '../core/sandboxes/routes.ts';
-import { ticketEndpoint } from '../core/sockets/routes.ts';
-import { transferEndpoint } from '../core/storage/transfers.ts';
-import { type Endpoint, serve } from '../http/endpoint.ts';
-import { openApiDocument } from '../http/openapi.ts';
-import { taskDefinitions } from '../platform/cluster/images.ts';
-import type { Platform } from '../platform/platform.ts';
-import { activityEndpoints } from '../tenants/activity/routes.ts';
-import { keyEndpoints } from '../tenants/keys/routes.ts';
-import { secretEndpoints } from '../tenants/secrets/routes.ts';
-import { webhookEndpoints } from '../tenants/webhooks/routes.ts';
-import { backupEndpoints } from '../workspace/backups/routes.ts';
-import { portEndpoints } from '../workspace/previews/routes.ts';
-import { runEndpoints } from '../workspace/runs/routes.ts';
-import { templateEndpoints } from '../workspace/templates/routes.ts';
-import { terminalEndpoints } from '../workspace/terminals/routes.ts';
-import { signInEndpoints } from './console/sign-ins.ts';
+import type { FeatureEntry } from '../http/feature.ts';
 
-const documentOf = ({ settings }: Platform): Record<string, unknown> =>
-  openApiDocument([...endpoints.map(({ route }) => route), ...(settings.experimentalRpc ? [rpcRoutes.batch] : [])]);
+const SANDBOX = '/v1/sandboxes/*';
 
-/** Everything that both doors serve. */
-export const endpoints: Endpoint[] = [
-  ...forwardedEndpoints,
-  ...lifecycleEndpoints,
-  ...agentEndpoints,
-  ...backupEndpoints,
-  ...templateEndpoints,
-  ...runEndpoints,
-  ...meetingEndpoints,
-  ...keyEndpoints,
-  ...signInEndpoints,
-  ...secretEndpoints,
-  ...activityEndpoints,
-  ...webhookEndpoints,
-  ...terminalEndpoints,
-  ...portEndpoints,
-  ...toolEndpoints,
-  ...modelEndpoints,
-  ...spendingEndpoints,
-  ...bridgeEndpoints,
-  ...chatEndpoints,
-  transferEndpoint,
-  ticketEndpoint([...forwardedEndpoints, ...chatEndpoints]),
-  serve(serviceRoutes.health, async ({ request }) => ({
-    status: 'ok' as const,
-    door: request.door,
-    version: VERSION,
-    gitCommit: GIT_COMMIT,
-  })),
-  serve(serviceRoutes.openApi, async ({ platform }) => platform.remember(documentOf)),
-  serve(serviceRoutes.deployment, async ({ platform: { settings } }) => ({
-    size: taskSize({ cpu: settings.cpu, memoryMiB: settings.memoryMib }),
-    architecture: settings.architecture,
-    images: [...taskDefinitions(settings).keys()],
-    previews: settings.previewUrl !== undefined,
-  })),
+/** What no path leads to, such as a job, is looked for in this order. So the most used come first. */
+export const FEATURES: FeatureEntry[] = [
+  { load: () => import('../core/feature.ts'), paths: ['/v1/sandboxes', '/v1/transfers', '/v1/tickets'] },
+  { load: () => import('./jobs/sweep.ts'), paths: [] },
+  { load: () => import('../workspace/templates/feature.ts'), paths: ['/v1/templates'] },
+  { load: () => import('../tenants/activity/feature.ts'), paths: ['/v1/activity'] },
+  { load: () => import('../tenants/webhooks/feature.ts'), paths: ['/v1/webhooks'] },
+  { load: () => import('../tenants/keys/feature.ts'), paths: ['/v1/keys'] },
+  { load: () => import('../tenants/secrets/feature.ts'), paths: ['/v1/secrets'] },
+  {
+    load: () => import('../workspace/backups/feature.ts'),
+    paths: ['/v1/backups', `${SANDBOX}/backups`, `${SANDBOX}/restore`],
+  },
+  { load: () => import('../workspace/runs/feature.ts'), paths: ['/v1/runs', '/v1/templates/*/summary'] },
+  { load: () => import('../workspace/previews/feature.ts'), paths: [`${SANDBOX}/ports`] },
+  { load: () => import('../workspace/terminals/feature.ts'), paths: [`${SANDBOX}/process/*/terminal`] },
+  { load: () => import('../ai/tools/feature.ts'), paths: ['/v1/tools', `${SANDBOX}/tools`] },
+  { load: () => import('../ai/agents/feature.ts'), paths: [`${SANDBOX}/agents`, `${SANDBOX}/agent-sessions`] },
+  { load: () => import('../ai/models/feature.ts'), paths: ['/v1/models'] },
+  { load: () => import('../ai/spending/feature.ts'), paths: ['/v1/spending'] },
+  { load: () => import('../ai/chat/feature.ts'), paths: ['/v1/conversations'] },
+  { load: () => import('../ai/meetings/feature.ts'), paths: ['/api'] },
+  { load: () => import('../compat/cloudflare/feature.ts'), paths: ['/v1/sandbox', '/v1/pool', '/health'] },
+  { load: () => import('../compat/cloudflare/rpc.ts'), paths: ['/v1/rpc'], onlyIf: 'experimentalRpc' },
+  { load: () => import('./console/feature.ts'), paths: ['/v1/sign-ins'] },
+  { load: () => import('./service.ts'), paths: ['/v1/health', '/v1/deployment', '/v1/openapi.json'] },
 ];

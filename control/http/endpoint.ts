@@ -25,6 +25,8 @@ export interface CallBase {
   request: HttpRequest;
   caller: Caller;
   requestId: string;
+  /** Serves another request in this process, for a feature that is built on the other routes. */
+  handleRequest(platform: Platform, request: HttpRequest): Promise<HttpReply>;
   /** Until when the call may wait for news. */
   deadline: number;
   /** If the client named the call, and so may repeat it: the earliest that this request can have been sent. */
@@ -47,8 +49,8 @@ export type Call<R extends Route> = CallBase &
 export interface Endpoint {
   route: Route;
   handle(call: Call<Route>): Promise<HttpReply>;
-  /** RPC's arguments have the schemas of its body, which it passes on unread. So a body made of them is valid. */
-  sharesRpcSchemas?: boolean;
+  /** The OpenAPI document leaves it out. */
+  undocumented?: boolean;
   /** Sees the parsed body before it is validated, for a fault that outranks every other. */
   checkFirst?(platform: Platform, body: unknown): void;
 }

@@ -27,8 +27,6 @@ export interface InnerRequest {
   keyId: string;
   /** The caller's own request has been counted against the tenant's rate in its place. */
   counted: boolean;
-  /** Its body is made of RPC's arguments, which have been validated. */
-  isRpc?: boolean;
 }
 
 export interface HttpReply {

@@ -10,7 +10,7 @@ import type { Log } from './log.ts';
 import { Metrics } from './metrics.ts';
 import { JobQueue } from './queue.ts';
 import { Secrets } from './secrets.ts';
-import { type Settings, settingsFromEnv } from './settings.ts';
+import type { Settings } from './settings.ts';
 import { Table } from './table/table.ts';
 import { timeLeft } from './time.ts';
 
@@ -133,13 +133,4 @@ export class Platform {
     for (const client of this.#clients) client.destroy();
     for (const value of this.#memory.values()) Object(value)[Symbol.dispose]?.();
   }
-}
-
-export function createPlatform(options: PlatformOptions): Platform {
-  return new Platform(options);
-}
-
-/** `own` is what only the bundle knows. */
-export function platformFromEnv(own: Partial<Settings> = {}): Platform {
-  return new Platform({ settings: { ...settingsFromEnv(process.env), ...own } });
 }

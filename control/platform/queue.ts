@@ -5,19 +5,25 @@ import type * as Sqs from './aws/sqs.ts';
 import { backOff } from './time.ts';
 
 /** A job is a hint: it may come twice, late or never, and the next sweep does whatever it did not. */
-export const job = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('sweep') }),
-  z.object({ type: z.literal('sweep-shard'), shard: z.int(), sentAt: z.number() }),
-  z.object({ type: z.literal('tend-pool') }),
-  z.object({ type: z.literal('follow-run'), tenant: z.string(), id: z.string() }),
-  z.object({ type: z.literal('follow-meeting'), tenant: z.string(), id: z.string() }),
-  z.object({ type: z.literal('follow-outbox'), tenant: z.string(), id: z.string() }),
-  z.object({ type: z.literal('stop-orphans') }),
-  z.object({ type: z.literal('announce-start'), tenant: z.string(), id: z.string() }),
-  z.object({ type: z.literal('announce-status'), tenant: z.string(), provider: z.string() }),
-  z.object({ type: z.literal('deliver'), id: z.string() }),
-]);
-export type Job = z.output<typeof job>;
+export interface Job {
+  type: string;
+}
+
+/** Call it to make a job of its type. */
+export interface JobType<Fields> {
+  (fields: Fields): Job;
+  type: string;
+  schema: z.ZodType<Fields>;
+}
+
+export function jobType<Fields extends object>(type: string, schema: z.ZodType<Fields>): JobType<Fields> {
+  return Object.assign((fields: Fields) => ({ type, ...fields }), { type, schema });
+}
+
+export const noFields = z.object({});
+
+/** The fields of a job that is about one of a tenant's things. */
+export const tenantAndId = z.object({ tenant: z.string(), id: z.string() });
 
 const MESSAGES_PER_BATCH = 10;
 const MAX_TRIES = 3;

@@ -1,4 +1,4 @@
-import { platformFromEnv } from '../../control/platform/platform.ts';
+import { platformFromEnv } from '../../control/app/create-platform.ts';
 import { createChatHandler } from './handler.ts';
 
 export const handler = createChatHandler(platformFromEnv());

@@ -3,8 +3,8 @@ import type {
   CdkCustomResourceIsCompleteResponse,
   CdkCustomResourceResponse,
 } from 'aws-lambda';
+import { platformFromEnv } from '../../control/app/create-platform.ts';
 import { emptyCluster } from '../../control/app/jobs/drain.ts';
-import { platformFromEnv } from '../../control/platform/platform.ts';
 import { createJobsHandler } from './handler.ts';
 
 const platform = platformFromEnv();

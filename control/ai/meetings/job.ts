@@ -5,7 +5,7 @@ import { readCallbacks, sendCallbacks } from './callbacks.ts';
 import { coach } from './coach.ts';
 import { writeDocument } from './document.ts';
 import { followBot, tidy } from './follow.ts';
-import { type Meeting, meetingKey, partitions, readMeeting } from './record.ts';
+import { followMeetingJob, type Meeting, meetingKey, partitions, readMeeting } from './record.ts';
 
 /** Works a little past the next sweep, which sends another job. A slow receiver or model does not hold up the transcript. */
 export async function followMeeting(platform: Platform, tenant: string, id: string): Promise<void> {
@@ -23,7 +23,7 @@ export async function followMeeting(platform: Platform, tenant: string, id: stri
 export async function reconcileMeeting(platform: Platform, meeting: Meeting): Promise<void> {
   const { table, queue, recheckMs } = platform;
   const { tenant, id, progress } = meeting;
-  const follow = (): Promise<void> => queue.send({ type: 'follow-meeting', tenant, id });
+  const follow = (): Promise<void> => queue.send(followMeetingJob({ tenant, id }));
   if (progress.endedAt === undefined) return follow();
 
   await table.remove({ pk: partitions.active(tenant), sk: id });

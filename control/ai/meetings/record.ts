@@ -2,8 +2,11 @@ import { SandboxError } from '../../../protocol/errors.ts';
 import type { BotOrders } from '../../../protocol/meeting-bot.ts';
 import { isOver, type MeetingInfo, type MeetingSegment, type MeetingStatus } from '../../../protocol/meetings.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { jobType, tenantAndId } from '../../platform/queue.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
+
+export const followMeetingJob = jobType('follow-meeting', tenantAndId);
 
 /** Known before the cleaning, and shown after it. */
 export type MeetingOutcome = Pick<MeetingInfo, 'reason' | 'error' | 'screenshotPath'> & { status: 'ended' | 'error' };

@@ -13,6 +13,7 @@ import { deletionKey } from './delete.ts';
 import { claimPath, oneLine } from './document.ts';
 import { readLink } from './link.ts';
 import {
+  followMeetingJob,
   type Listing,
   type Meeting,
   meetingKey,
@@ -83,7 +84,7 @@ export async function startMeeting(
       partials: [],
     },
   });
-  await platform.queue.send({ type: 'follow-meeting', tenant, id });
+  await platform.queue.send(followMeetingJob({ tenant, id }));
   return meeting ?? readMeeting(platform, tenant, id);
 }
 

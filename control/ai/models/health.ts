@@ -1,11 +1,15 @@
+import * as z from 'zod';
 import { hasCode, type SandboxError } from '../../../protocol/errors.ts';
 import type { Availability } from '../../../protocol/models.ts';
+import { jobType } from '../../platform/queue.ts';
 import { iso } from '../../platform/time.ts';
 import { markModelsChanged } from '../../tenants/secrets/revision.ts';
 import type { Model } from './model.ts';
 import type { Provider } from './providers.ts';
 import { type Health, type HealthRecord, type LatencyRecord, recordKey } from './records.ts';
 import type { Setup } from './setup.ts';
+
+export const announceStatusJob = jobType('announce-status', z.object({ tenant: z.string(), provider: z.string() }));
 
 /** Good news is written no more often than this by each instance. */
 const WRITE_EVERY_MS = 15_000;
@@ -57,7 +61,7 @@ async function write(
   });
   if (isChange) await markModelsChanged(platform, tenant);
   if (Boolean(news.failing) !== Boolean(before?.failing))
-    await platform.queue.send({ type: 'announce-status', tenant, provider: name });
+    await platform.queue.send(announceStatusJob({ tenant, provider: name }));
 }
 
 export async function noteSuccess(setup: Setup, provider: Provider, always = false): Promise<void> {

@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { type ToolAnswer, type ToolRequest, toolControlRoutes } from '../../../protocol/tools.ts';
 import { daemonsOf, isUnavailable } from '../../core/daemons/daemons.ts';
@@ -78,4 +79,11 @@ export async function logToolEnd(platform: Platform, sandbox: LiveSandbox, callI
   } catch (error) {
     unlessDaemonFailed(error);
   }
+}
+
+type ItemHandler<Item> = (platform: Platform, sandbox: LiveSandbox, item: Item) => Promise<unknown>;
+
+export function forEachCall(handle: ItemHandler<string>): ItemHandler<{ item: { callId: string } }[]> {
+  return (platform, sandbox, posted) =>
+    pMap(posted, ({ item }) => handle(platform, sandbox, item.callId), { concurrency: 8, stopOnError: false });
 }

@@ -3,7 +3,6 @@ import { readFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { FRAME_PATH } from '../../../protocol/console.ts';
-import { isBridgePath } from '../../compat/cloudflare/errors.ts';
 import { apiKeyOf, type HttpReply, type HttpRequest, headerOf } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
@@ -18,6 +17,7 @@ const TYPES: Record<string, string> = {
   '.woff2': 'font/woff2',
 };
 
+const API_ROOTS = ['v1', 'health'];
 const ASSET_PATH = /^\/assets\/\w[\w.-]{0,200}$/;
 const COMMON_HEADERS = { 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' };
 
@@ -27,7 +27,7 @@ const COMMON_HEADERS = { 'x-content-type-options': 'nosniff', 'referrer-policy':
  */
 export function serveConsole(platform: Platform, request: HttpRequest): Promise<HttpReply> | undefined {
   const { method, segments } = request;
-  if (segments[0] === 'v1' || isBridgePath(request) || (method !== 'GET' && method !== 'HEAD')) return undefined;
+  if (API_ROOTS.includes(String(segments[0])) || (method !== 'GET' && method !== 'HEAD')) return undefined;
   const path = `/${segments.join('/')}`;
   if (segments[0] === 'assets') return serveAsset(platform, request, path);
   const opensPage = path === '/' || (headerOf(request, 'accept')?.includes('text/html') && !apiKeyOf(request));

@@ -1,32 +1,15 @@
 import { randomInt } from 'node:crypto';
 import pMap from 'p-map';
-import { reconcileConversation } from '../../ai/chat/conversations.ts';
-import { type ChatDeletion, finishChatDeletion } from '../../ai/chat/delete.ts';
-import type { ConversationRecord } from '../../ai/chat/record.ts';
-import { finishMeetingDeletion, type MeetingDeletion } from '../../ai/meetings/delete.ts';
-import { reconcileMeeting } from '../../ai/meetings/job.ts';
-import type { Meeting } from '../../ai/meetings/record.ts';
-import { reconcileToolCall, type ToolCallRecord } from '../../ai/tools/calls.ts';
-import { publishPostponed, type UnpublishedChanges } from '../../core/sandboxes/announce.ts';
-import { reconcileSandbox } from '../../core/sandboxes/reconcile.ts';
+import * as z from 'zod';
+import { tendPoolJob } from '../../core/pool/record.ts';
 import { isRunning, type SandboxRecord } from '../../core/sandboxes/record.ts';
-import { finishDeletion, type PendingDeletion } from '../../core/storage/pending-deletion.ts';
-import { type Launch, reconcileLaunch } from '../../core/tasks/launches.ts';
+import { stopOrphansJob } from '../../core/tasks/orphans.ts';
+import { type Feature, featuresOf, handleJob } from '../../http/feature.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Job } from '../../platform/queue.ts';
+import { jobType, noFields } from '../../platform/queue.ts';
 import { SWEEP_SHARDS } from '../../platform/table/definition.ts';
-import type { Key } from '../../platform/table/item.ts';
-import type { Marker } from '../../platform/table/markers.ts';
+import type { Key, Stored } from '../../platform/table/item.ts';
 import { together } from '../../platform/together.ts';
-import { type ActivityChunk, archiveDay, reconcileChunk } from '../../tenants/activity/archive.ts';
-import type { ActivityDay } from '../../tenants/activity/rows.ts';
-import { reconcileSlot, type Slot } from '../../tenants/quotas/slots.ts';
-import type { Delivery } from '../../tenants/webhooks/records.ts';
-import { reconcileBackup } from '../../workspace/backups/lifetime.ts';
-import type { BackupRecord } from '../../workspace/backups/record.ts';
-import { reconcileRun } from '../../workspace/runs/pipeline/follow.ts';
-import type { RunRecord } from '../../workspace/runs/record.ts';
-import { type Publication, reconcilePublication } from '../../workspace/templates/publish.ts';
 
 /** 10,000 running sandboxes are 625 to a shard, which this many at once get through in time even if none answers. */
 const CONCURRENCY = 32;
@@ -39,24 +22,7 @@ const QUIET_SHARD = 8;
 
 export const SHARDS = Array.from({ length: SWEEP_SHARDS }, (_, shard) => shard);
 
-type Due =
-  | SandboxRecord
-  | UnpublishedChanges
-  | Launch
-  | Slot
-  | PendingDeletion
-  | BackupRecord
-  | Publication
-  | RunRecord
-  | Meeting
-  | MeetingDeletion
-  | ToolCallRecord
-  | ConversationRecord
-  | ChatDeletion
-  | Marker
-  | ActivityDay
-  | ActivityChunk
-  | Delivery;
+const sweepShardJob = jobType('sweep-shard', z.object({ shard: z.int(), sentAt: z.number() }));
 
 /** Gives each busy shard a job of its own, and sees to the quiet ones itself, so that a small deployment needs one job. */
 export async function sweep(platform: Platform): Promise<void> {
@@ -64,15 +30,11 @@ export async function sweep(platform: Platform): Promise<void> {
   const sentAt = Date.now();
   const due = await Promise.all(SHARDS.map((shard) => table.due(shard, sentAt, QUIET_SHARD + 1)));
   const isBusy = (keys: Key[] = []): boolean => keys.length > QUIET_SHARD;
-  const jobs: Job[] = SHARDS.filter((shard) => isBusy(due[shard])).map((shard) => ({
-    type: 'sweep-shard',
-    shard,
-    sentAt,
-  }));
+  const jobs = SHARDS.filter((shard) => isBusy(due[shard])).map((shard) => sweepShardJob({ shard, sentAt }));
   // Listing every task, or looking for the tasks of a pool that should have none, can wait for the recheck period.
   const recheck = sentAt % recheckMs < settings.sweepSeconds * 1000;
-  if (recheck) jobs.push({ type: 'stop-orphans' });
-  if (recheck || settings.poolSize > 0) jobs.push({ type: 'tend-pool' });
+  if (recheck) jobs.push(stopOrphansJob({}));
+  if (recheck || settings.poolSize > 0) jobs.push(tendPoolJob({}));
   await together([queue.send(...jobs), reconcileAll(platform, due.filter((keys) => !isBusy(keys)).flat())]);
   platform.metrics.add({ Sweeps: 1 });
 }
@@ -92,8 +54,8 @@ async function reconcileAll(platform: Platform, keys: Key[]): Promise<void> {
     async (key) => {
       if (Date.now() > deadline) return void missed++;
       try {
-        const record = await platform.table.get<Due>(key);
-        if (record?.kind === 'sandbox' && isRunning(record)) running++;
+        const record = await platform.table.get(key);
+        if (record?.kind === 'sandbox' && isRunning(record as SandboxRecord)) running++;
         await reconcile(platform, record);
       } catch (error) {
         failed++;
@@ -106,43 +68,18 @@ async function reconcileAll(platform: Platform, keys: Key[]): Promise<void> {
   platform.metrics.add({ SweepMisses: missed + failed, SandboxMinutes: running });
 }
 
-async function reconcile(platform: Platform, record: Due | undefined): Promise<void> {
+async function reconcile(platform: Platform, record: Stored | undefined): Promise<void> {
   if (record?.dueAt === undefined || record.dueAt > Date.now()) return;
-  switch (record.kind) {
-    case 'sandbox':
-      return reconcileSandbox(platform, record);
-    case 'postponed':
-      return publishPostponed(platform, record);
-    case 'launch':
-      return reconcileLaunch(platform, record);
-    case 'slot':
-      return reconcileSlot(platform, record);
-    case 'remains':
-      return finishDeletion(platform, record);
-    case 'backup':
-      return reconcileBackup(platform, record);
-    case 'publication':
-      return reconcilePublication(platform, record);
-    case 'run':
-      return reconcileRun(platform, record);
-    case 'meeting':
-      return reconcileMeeting(platform, record);
-    case 'meeting-remains':
-      return finishMeetingDeletion(platform, record);
-    case 'activity-day':
-      return archiveDay(platform, record);
-    case 'activity-chunk':
-      return reconcileChunk(platform, record);
-    case 'delivery':
-      // A job of its own, so that a slow receiver holds up nothing here.
-      return platform.queue.send({ type: 'deliver', id: record.id });
-    case 'tool-call':
-      return reconcileToolCall(platform, record);
-    case 'conversation':
-      return reconcileConversation(platform, record);
-    case 'chat-remains':
-      return finishChatDeletion(platform, record);
-    case 'marker':
-      await platform.table.remove(record);
-  }
+  const handle = await featuresOf(platform).find(({ due }) => due?.[record.kind]);
+  await handle?.(platform, record as never);
 }
+
+export const feature: Feature = {
+  jobs: [
+    handleJob(jobType('sweep', noFields), sweep),
+    handleJob(sweepShardJob, async (platform, { shard, sentAt }) => {
+      // After a backlog, later sweeps are already in the queue.
+      if (Date.now() - sentAt <= platform.recheckMs) await sweepShard(platform, shard);
+    }),
+  ],
+};

@@ -42,7 +42,7 @@ export class BridgeCall {
   constructor(call: CallBase, id: string) {
     const { platform, request, deadline } = call;
     this.#call = call;
-    this.#loopback = new Loopback(platform, { keyId: call.caller.keyId });
+    this.#loopback = new Loopback(call);
     this.link = new SandboxLink(this.#loopback.transport, nativeId(id), {});
     this.signal = this.#abort.signal;
     request.onCancel?.(() => this.#abort.abort(new BridgeRefusal([400, 'invalid_request'], 'The client has left.')));

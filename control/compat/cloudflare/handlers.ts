@@ -4,6 +4,7 @@ import { lifecycleRoutes } from '../../../protocol/sandboxes.ts';
 import { sessionRoutes } from '../../../protocol/sessions.ts';
 import { ignoring } from '../../../sdk/errors.ts';
 import { Tunnels } from '../../../sdk/tunnels.ts';
+import { tendPoolJob } from '../../core/pool/record.ts';
 import type { Call } from '../../http/endpoint.ts';
 import { publicError } from '../../http/errors.ts';
 import { type HttpReply, jsonReply } from '../../http/exchange.ts';
@@ -50,7 +51,7 @@ const HANDLERS: { [Name in keyof Routes]: Handler<Routes[Name]> } = {
   closeTunnel: ({ params }, { link }) => new Tunnels(link).destroy(params.port).then(noContent),
   pty: servePty,
   poolStats: (call) => poolStats(call).then(json),
-  primePool: ({ platform }) => platform.queue.send({ type: 'tend-pool' }).then(ok),
+  primePool: ({ platform }) => platform.queue.send(tendPoolJob({})).then(ok),
   emptyPool: (call) => emptyPool(call).then(ok),
 };
 

@@ -4,9 +4,8 @@ import { decodeSegments, splitUrl } from '../../../protocol/router.ts';
 import { serviceRoutes } from '../../../protocol/service.ts';
 import type { Outgoing, Reply } from '../../../sdk/transport/carrier.ts';
 import { Transport } from '../../../sdk/transport/transport.ts';
-import { handleRequest } from '../../app/api.ts';
-import type { HttpReply, InnerRequest } from '../../http/exchange.ts';
-import type { Platform } from '../../platform/platform.ts';
+import type { CallBase } from '../../http/endpoint.ts';
+import type { HttpReply } from '../../http/exchange.ts';
 
 /** No request leaves the process, so this only shows in an error. */
 const ORIGIN = 'http://sandgate.invalid';
@@ -25,15 +24,15 @@ type OnCancel = (listener: () => void) => void;
  */
 export class Loopback {
   readonly transport: Transport;
-  readonly #platform: Platform;
-  readonly #caller: Omit<InnerRequest, 'counted'>;
+  readonly #call: CallBase;
+  readonly #keyId: string;
   #underWay = 0;
   #counted = true;
 
   /** The request that it is made for has been counted against the rate, and that stands for its first. */
-  constructor(platform: Platform, caller: Omit<InnerRequest, 'counted'>) {
-    this.#platform = platform;
-    this.#caller = caller;
+  constructor(call: CallBase, keyId: string = call.caller.keyId) {
+    this.#call = call;
+    this.#keyId = keyId;
     const carrier = (request: Outgoing, signal: AbortSignal): Promise<Reply> => {
       this.#underWay++;
       return this.#serve(request, signal).finally(() => this.#underWay--);
@@ -55,7 +54,7 @@ export class Loopback {
       body instanceof Uint8Array ? Buffer.from(body.buffer, body.byteOffset, body.length) : Buffer.from(body ?? '');
     const counted = this.#counted;
     this.#counted &&= path === serviceRoutes.health.path;
-    const reply = await handleRequest(this.#platform, {
+    const reply = await this.#call.handleRequest(this.#call.platform, {
       // Inside the process a reply can stream, whichever door the caller came by.
       door: 'gateway',
       method,
@@ -65,7 +64,7 @@ export class Loopback {
       body: bytes,
       arrivedAt: Date.now(),
       onCancel,
-      inner: { ...this.#caller, counted },
+      inner: { keyId: this.#keyId, counted },
     });
     return replyOf(reply, onCancel);
   }

@@ -1,5 +1,5 @@
 import { newHttpBatchRpcResponse, RpcSession, RpcTarget, serialize } from 'capnweb';
-import { newSandboxId, RPC_PROTOCOL_PREFIX } from '../../../protocol/bridge.ts';
+import { newSandboxId, RPC_PROTOCOL_PREFIX, rpcRoutes } from '../../../protocol/bridge.ts';
 import { messageOf, SandboxError } from '../../../protocol/errors.ts';
 import { formatBytes, LIMITS } from '../../../protocol/limits.ts';
 import { HEADERS } from '../../../protocol/route.ts';
@@ -14,6 +14,7 @@ import { SandboxLink } from '../../../sdk/transport/sandbox-link.ts';
 import { type CallBase, millisecondsHeader } from '../../http/endpoint.ts';
 import { publicError } from '../../http/errors.ts';
 import { type HttpReply, headerOf, readAll } from '../../http/exchange.ts';
+import type { Feature } from '../../http/feature.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { timeLeft } from '../../platform/time.ts';
 import { authenticate } from '../../tenants/keys/keys.ts';
@@ -99,7 +100,7 @@ function explainer(platform: Platform): (error: unknown) => SandboxError {
   };
 }
 
-export async function serveSocket(call: CallBase): Promise<HttpReply> {
+async function serveSocket(call: CallBase): Promise<HttpReply> {
   const { platform, request } = call;
   const accept = upgradeOf(call);
   const offered = headerOf(request, 'sec-websocket-protocol')?.split(/[\s,]+/);
@@ -110,7 +111,7 @@ export async function serveSocket(call: CallBase): Promise<HttpReply> {
   await admitRequest(platform, tenant);
 
   const socket = await accept(protocol);
-  const { transport } = new Loopback(platform, { keyId, isRpc: true });
+  const { transport } = new Loopback(call, keyId);
   const calls = new Calls({ explain: explainer(platform), pulseMs: PULSE_MS });
   const wire = new Wire(
     (message) => socket.send(message),
@@ -133,10 +134,11 @@ export async function serveSocket(call: CallBase): Promise<HttpReply> {
 }
 
 /** Each call of a batch has its own fate: one that outlasts or outgrows the reply fails, and the others stand. */
-export async function serveBatch({ platform, request, caller, deadline }: CallBase): Promise<HttpReply> {
+async function serveBatch(call: CallBase): Promise<HttpReply> {
+  const { platform, request, deadline } = call;
   const body = await readAll(request.body, LIMITS.jsonBodyBytes, bodyTooLarge);
   const startWait = millisecondsHeader(request, HEADERS.startWait);
-  const loopback = new Loopback(platform, { keyId: caller.keyId, isRpc: true });
+  const loopback = new Loopback(call);
   const calls = new Calls({ explain: explainer(platform) });
   const unfit = (fault: string): SandboxError =>
     needsGateway(platform, `${fault}. It needs sandgate/rpc, or the socket.`);
@@ -177,3 +179,10 @@ export async function serveBatch({ platform, request, caller, deadline }: CallBa
     await loopback.settle();
   }
 }
+
+export const feature: Feature = {
+  endpoints: [
+    { route: rpcRoutes.socket, handle: serveSocket, undocumented: true },
+    { route: rpcRoutes.batch, handle: serveBatch },
+  ],
+};

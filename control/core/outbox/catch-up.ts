@@ -11,8 +11,7 @@ import { drainOutbox } from './drain.ts';
 const CATCH_UP_MS = 3000;
 const CONCURRENCY = 32;
 
-/** Writes to the log what waits in the tenant's running sandboxes, or in one sandbox. */
-export async function catchUp(platform: Platform, tenant: string, id?: string): Promise<void> {
+export async function catchUpActivity(platform: Platform, tenant: string, id?: string): Promise<void> {
   const deadline = Date.now() + CATCH_UP_MS;
   const keys: Key[] = id
     ? [sandboxKey({ tenant, id })]

@@ -1,67 +1,19 @@
-import pMap from 'p-map';
 import { SandboxError } from '../../../protocol/errors.ts';
-import { type OutboxItem, outboxItem, outboxRoutes } from '../../../protocol/outbox.ts';
+import { outboxItem, outboxRoutes } from '../../../protocol/outbox.ts';
 import type { ReplyOf } from '../../../protocol/route.ts';
-import { answerToolRequest, logToolEnd } from '../../ai/tools/outbox-items.ts';
+import { featuresOf } from '../../http/feature.ts';
 import { isTransient } from '../../platform/aws-errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import { pause } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
-import { believableTime, recordActivities } from '../../tenants/activity/record.ts';
-import { emitEvents } from '../../tenants/webhooks/emit.ts';
 import { daemonsOf, isUnavailable } from '../daemons/daemons.ts';
 import type { LiveSandbox } from '../sandboxes/record.ts';
 
 /** How long a task that is about to stop is kept for its last items. */
 const LAST_DRAIN_MS = 10_000;
 
-const FEW_AT_ONCE = { concurrency: 8, stopOnError: false };
-
-type Kind = OutboxItem['kind'];
 type Page = ReplyOf<typeof outboxRoutes.readOutbox>;
-
-/** `id` is the same each time that the item comes. It follows from the content too, so no item can replace another. */
-export type Posted<K extends Kind> = { id: string; item: Extract<OutboxItem, { kind: K }> };
-
-/** Gets a page's items of one kind, in order. It must be safe to repeat and to overlap; if it throws, they come again. */
-type Handler<K extends Kind> = (platform: Platform, sandbox: LiveSandbox, posted: Posted<K>[]) => Promise<unknown>;
-
-const HANDLERS: { [K in Kind]: Handler<K> } = {
-  activity: (platform, { tenant, sk: sandboxId }, posted) =>
-    recordActivities(
-      platform,
-      tenant,
-      posted.map(({ id, item }) => ({ ...item.entry, id, sandboxId, source: 'sandbox' })),
-    ),
-  event: (platform, { tenant, sk: sandboxId }, posted) =>
-    emitEvents(
-      platform,
-      tenant,
-      posted.map(({ id, item: { type, timestamp, data } }) => ({
-        id,
-        type,
-        timestamp: believableTime(timestamp),
-        data: { ...data, sandboxId },
-      })),
-    ),
-  'tool-request': (platform, sandbox, posted) =>
-    pMap(posted, ({ item }) => answerToolRequest(platform, sandbox, item.callId), FEW_AT_ONCE),
-  'tool-ended': (platform, sandbox, posted) =>
-    pMap(posted, ({ item }) => logToolEnd(platform, sandbox, item.callId), FEW_AT_ONCE),
-  gap: (platform, { tenant, sk: sandboxId }, posted) =>
-    recordActivities(
-      platform,
-      tenant,
-      posted.map(({ id, item: { items } }) => ({
-        id,
-        sandboxId,
-        action: 'log.gap',
-        outcome: 'failed',
-        details: { items },
-      })),
-    ),
-};
 
 /**
  * Handles what is in the daemon's outbox, and begins no further page after the deadline. With `wait`, an empty
@@ -138,12 +90,9 @@ async function handle(platform: Platform, sandbox: LiveSandbox, { items }: Page)
   }
   const kinds = [...new Set(posted.map(({ item }) => item.kind))];
   await together(
-    kinds.map((kind) =>
-      (HANDLERS[kind] as Handler<Kind>)(
-        platform,
-        sandbox,
-        posted.filter(({ item }) => item.kind === kind),
-      ),
-    ),
+    kinds.map(async (kind) => {
+      const handler = await featuresOf(platform).get(({ outbox }) => outbox?.[kind]);
+      await handler(platform, sandbox as never, posted.filter(({ item }) => item.kind === kind) as never);
+    }),
   );
 }

@@ -1,9 +1,12 @@
 import { toolControlRoutes } from '../../../protocol/tools.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { jobType, tenantAndId } from '../../platform/queue.ts';
 import { daemonsOf, isUnavailable } from '../daemons/daemons.ts';
 import { isRunning, type LiveSandbox, type SandboxName, sandboxKey } from '../sandboxes/record.ts';
 import { readSandbox } from '../sandboxes/store.ts';
 import { drainOutbox } from './drain.ts';
+
+export const followOutboxJob = jobType('follow-outbox', tenantAndId);
 
 /** The longest that one drain waits for news, and so that a job outlasts the last turn. */
 const WAIT_MS = 3000;
@@ -14,7 +17,7 @@ const WAIT_MS = 3000;
  */
 export async function followOutbox({ queue, log }: Platform, { tenant, sk: id }: LiveSandbox): Promise<void> {
   await queue
-    .send({ type: 'follow-outbox', tenant, id })
+    .send(followOutboxJob({ tenant, id }))
     // The turn is running, so its caller must not be told that it failed.
     .catch((error: unknown) => log.warn('An outbox is not followed', { tenant, sandbox: id, error }));
 }

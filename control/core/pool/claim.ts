@@ -4,7 +4,7 @@ import type { Key } from '../../platform/table/item.ts';
 import { together } from '../../platform/together.ts';
 import { isLive, type TaskRef } from '../daemons/task.ts';
 import { transferLaunch } from '../tasks/launches.ts';
-import { POOL_PARTITION, type PooledTask, unlaunchedTask } from './record.ts';
+import { POOL_PARTITION, type PooledTask, tendPoolJob, unlaunchedTask } from './record.ts';
 
 /** On one machine a refill would compete with the sandbox's first command. On AWS it is nothing beside a task's start. */
 const REFILL_DELAY_SECONDS = 1;
@@ -41,7 +41,7 @@ async function claimOneOf(platform: Platform, pool: PooledTask[], owner: Key): P
   await together([
     transferLaunch(platform, pooled.task.launchId, owner),
     queue
-      .sendAfter(REFILL_DELAY_SECONDS, { type: 'tend-pool' })
+      .sendAfter(REFILL_DELAY_SECONDS, tendPoolJob({}))
       .catch((error: Error) => log.warn('The pool waits for the sweep to refill it', { error })),
   ]);
   return pooled.task;

@@ -1,7 +1,10 @@
 import type { Platform } from '../../platform/platform.ts';
+import { jobType, noFields } from '../../platform/queue.ts';
 import type { Draft, Stored } from '../../platform/table/item.ts';
 import type { TaskRef } from '../daemons/task.ts';
 import { newLaunch } from '../tasks/launches.ts';
+
+export const tendPoolJob = jobType('tend-pool', noFields);
 
 export const POOL_PARTITION = 'pool';
 

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { cached } from '../../platform/cached.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { jobType, tenantAndId } from '../../platform/queue.ts';
 import type { Stored } from '../../platform/table/item.ts';
 import { pause } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
@@ -9,6 +10,8 @@ import { emitEvents, subscribes } from '../../tenants/webhooks/emit.ts';
 import { type Webhook, webhooksPartition } from '../../tenants/webhooks/records.ts';
 import { type SandboxName, type SandboxRecord, sandboxKey } from './record.ts';
 import { amend, readSandbox } from './store.ts';
+
+export const announceStartJob = jobType('announce-start', tenantAndId);
 
 /** How long a job waits for the write that it was sent beside. */
 const START_WAIT_MS = 5000;
@@ -95,7 +98,7 @@ export async function hurryAnnouncement(platform: Platform, { tenant, sk: id }: 
   try {
     const webhooks = await cached(platform.remember(webhookCache), tenant, read);
     if (webhooks.some((webhook) => subscribes(webhook, 'sandbox.started')))
-      await platform.queue.send({ type: 'announce-start', tenant, id });
+      await platform.queue.send(announceStartJob({ tenant, id }));
   } catch (error) {
     platform.log.warn('A change of state was not announced', { tenant, sandbox: id, error });
   }

@@ -2,10 +2,10 @@ import { SandboxError } from '../../../protocol/errors.ts';
 import type { SandboxOptions } from '../../../protocol/sandboxes.ts';
 import { DEFAULT_IMAGE } from '../../../protocol/task-size.ts';
 import { splitReference } from '../../../protocol/template-names.ts';
+import { featuresOf } from '../../http/feature.ts';
 import { taskDefinitionOf } from '../../platform/cluster/images.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft } from '../../platform/table/item.ts';
-import { findPublished } from '../../workspace/templates/resolve.ts';
 import type { SandboxCall } from './call.ts';
 import { newSandbox, type SandboxRecord } from './record.ts';
 
@@ -15,7 +15,8 @@ export async function draftSandbox(platform: Platform, target: SandboxCall): Pro
   const draft = { ...newSandbox(target, settings), machine: { image, size } };
   if (reference !== undefined) {
     const wanted = splitReference(reference);
-    const { id, content } = await findPublished(platform, { tenant: target.tenant, name: wanted.name }, wanted.version);
+    const findTemplate = await featuresOf(platform).get((feature) => feature.findTemplate);
+    const { id, content } = await findTemplate(platform, { tenant: target.tenant, name: wanted.name }, wanted.version);
     draft.template = { name: wanted.name, version: id, prefix: content.prefix, start: content.start };
     draft.machine = { image: image ?? content.image, size: size ?? content.size };
     draft.env = content.env ?? {};

@@ -33,7 +33,6 @@ const STORED_ROUTES: Route[] = [sandboxRoutes.createSession, sandboxRoutes.setSe
 export const forwardedEndpoints: Endpoint[] = Object.values<Route>(sandboxRoutes).map((route) => ({
   route: { ...route, path: SANDBOX_PREFIX + route.path, params: sandboxParams.extend(route.params?.shape ?? {}) },
   handle: (call) => forward(route, call),
-  sharesRpcSchemas: route === sandboxRoutes.exec,
 }));
 
 async function forward(route: Route, call: Call<Route>): Promise<HttpReply> {

@@ -1,4 +1,5 @@
 import { SandboxError } from '../../../protocol/errors.ts';
+import { isEventStream, type Route } from '../../../protocol/route.ts';
 import type { Caller } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sameSecret } from '../../platform/secrets.ts';
@@ -41,4 +42,9 @@ export async function redeemTicket(
 
 function refusal(fault: string): SandboxError {
   return new SandboxError('UNAUTHORIZED', `The ticket ${fault}.`, { suggestion: 'Ask for a new one.' });
+}
+
+/** A stock EventSource cannot send a header. */
+export function takesTicket(route: Route): boolean {
+  return route.method === 'GET' && isEventStream(route.reply);
 }

@@ -1,6 +1,9 @@
 import pMap from 'p-map';
 import type { Platform } from '../../platform/platform.ts';
+import { jobType, noFields } from '../../platform/queue.ts';
 import { isLaunchId, launchKey } from './launches.ts';
+
+export const stopOrphansJob = jobType('stop-orphans', noFields);
 
 /** Stops the tasks that no launch record leads to. Tasks that others started in the cluster are left alone. */
 export async function stopOrphans(platform: Platform): Promise<void> {

@@ -1,5 +1,5 @@
 import type { ActivityEntry, ActivityFilter } from '../../../protocol/activity.ts';
-import { catchUp } from '../../core/outbox/catch-up.ts';
+import { featuresOf } from '../../http/feature.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { decodeCursor, encodeCursor } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
@@ -35,6 +35,12 @@ function matches(entry: ActivityEntry, filter: ActivityFilter): boolean {
     (field) => filter[field] === undefined || filter[field] === entry[field],
   );
   return exact && (filter.action === undefined || `${entry.action}.`.startsWith(`${filter.action}.`));
+}
+
+/** Writes to the log what still waits in the tenant's running sandboxes, or in one of them. */
+export async function catchUp(platform: Platform, tenant: string, sandboxId?: string): Promise<void> {
+  const catchUpActivity = await featuresOf(platform).get((feature) => feature.catchUpActivity);
+  await catchUpActivity(platform, tenant, sandboxId);
 }
 
 /** Offers `take` the matching entries, newest first, until it declines one. Gives the cursor for the rest, if any. */

@@ -1,37 +1,14 @@
-import { backupRoutes } from '../../../protocol/backups.ts';
-import { chatRoutes } from '../../../protocol/chat.ts';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
-import { keyRoutes } from '../../../protocol/keys.ts';
-import { meetingRoutes } from '../../../protocol/meetings.ts';
-import { portRoutes } from '../../../protocol/ports.ts';
 import { type Route, routeUrl } from '../../../protocol/route.ts';
-import { runRoutes } from '../../../protocol/runs.ts';
 import { sandboxParams } from '../../../protocol/sandboxes.ts';
-import { templateRoutes } from '../../../protocol/templates.ts';
 import type { Caller } from '../../http/endpoint.ts';
 import type { HttpReply } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { type NewActivity, recordActivity } from './record.ts';
 
-const ACTIONS = new Map<Route, string>([
-  [backupRoutes.createBackup, 'backup.create'],
-  [backupRoutes.restoreBackup, 'backup.restore'],
-  [backupRoutes.deleteBackup, 'backup.delete'],
-  [chatRoutes.deleteConversation, 'chat.delete'],
-  [portRoutes.exposePort, 'port.expose'],
-  [portRoutes.unexposePort, 'port.unexpose'],
-  [templateRoutes.publishVersion, 'template.publish'],
-  [runRoutes.createRun, 'run.create'],
-  [runRoutes.cancelRun, 'run.cancel'],
-  [meetingRoutes.startMeeting, 'meeting.start'],
-  [meetingRoutes.stopMeeting, 'meeting.stop'],
-  [meetingRoutes.deleteMeeting, 'meeting.delete'],
-  [keyRoutes.createSigningSecret, 'key.signing-secret'],
-]);
-
 /** What the activity log calls a request, if it takes it: an admin's reads count only when they are refused. */
 export function actionOf(route: Route, caller: Caller): string | undefined {
-  if (route.access !== 'admin') return ACTIONS.get(route);
+  if (route.access !== 'admin') return route.action;
   return route.method !== 'GET' ? 'admin.change' : caller.role === 'admin' ? undefined : 'admin.read';
 }
 

@@ -7,6 +7,7 @@ import { together } from '../../platform/together.ts';
 import { mapStrings, tenantRedactor } from '../secrets/redact.ts';
 import {
   type Delivery,
+  deliverJob,
   deliveryKey,
   KEEP_DELIVERY_MS,
   numberDelivery,
@@ -67,5 +68,5 @@ async function enqueue(platform: Platform, tenant: string, webhookId: string, ev
   });
   if (!delivery) return;
   await numberDelivery(platform, delivery);
-  await platform.queue.send({ type: 'deliver', id });
+  await platform.queue.send(deliverJob({ id }));
 }

@@ -1,8 +1,12 @@
+import * as z from 'zod';
 import type { DeliveryInfo, WebhookEvent, WebhookInfo } from '../../../protocol/webhooks.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { jobType } from '../../platform/queue.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
 import type { Binding } from '../secrets/seal.ts';
+
+export const deliverJob = jobType('deliver', z.object({ id: z.string() }));
 
 /** How long a delivery stays on record, and so how long an event's id is remembered. */
 export const KEEP_DELIVERY_MS = 30 * 86_400_000;

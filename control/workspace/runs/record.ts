@@ -3,8 +3,11 @@ import type { OutputStream } from '../../../protocol/event-log.ts';
 import type { RunInfo, RunStatus, StepInfo } from '../../../protocol/runs.ts';
 import { runPrefix } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { jobType, tenantAndId } from '../../platform/queue.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
+
+export const followRunJob = jobType('follow-run', tenantAndId);
 
 /** The last bytes of each stream so far, in base64. They may be the start of a character. */
 export type IncompleteCharacters = Partial<Record<OutputStream, string>>;

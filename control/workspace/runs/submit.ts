@@ -10,7 +10,7 @@ import { findPublished } from '../templates/resolve.ts';
 import { versionId } from '../templates/version-order.ts';
 import { announceRun } from './announce.ts';
 import { listRun } from './listing.ts';
-import { isUnderWay, objectOf, type Pipeline, type RunRecord, readRun, runKey } from './record.ts';
+import { followRunJob, isUnderWay, objectOf, type Pipeline, type RunRecord, readRun, runKey } from './record.ts';
 
 /** The object that holds a pipeline's request while it runs. */
 export const REQUEST_OBJECT = 'request.json';
@@ -49,7 +49,7 @@ export async function submitRun(
   }
   if (!isUnderWay(run)) return run.pipeline ? run : finishListing(platform, run);
   if (run.pipeline.phase === 'starting') await bucket.write(objectOf(run, REQUEST_OBJECT), JSON.stringify(request));
-  await Promise.all([listRun(platform, run), queue.send({ type: 'follow-run', tenant, id })]);
+  await Promise.all([listRun(platform, run), queue.send(followRunJob({ tenant, id }))]);
   return run;
 }
 

@@ -1,5 +1,6 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { TemplateRecipe, TemplateVersion } from '../../../protocol/templates.ts';
+import type { CallBase } from '../../http/endpoint.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft, Key, Stored } from '../../platform/table/item.ts';
 import type { Table } from '../../platform/table/table.ts';
@@ -145,4 +146,8 @@ export function describeVersion(version: VersionRecord, { current }: Pick<Templa
     hidden: version.hidden ?? false,
     published_at: version.content ? iso(version.content.at) : null,
   };
+}
+
+export function templateOf({ caller, params }: CallBase & { params: { name: string } }): TemplateName {
+  return { tenant: caller.tenant, name: params.name };
 }

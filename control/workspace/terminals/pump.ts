@@ -7,12 +7,12 @@ import {
   WRITER_SILENCE_MS,
 } from '../../../protocol/terminals.ts';
 import { Connection } from '../../core/sockets/connections.ts';
-import { claimSocket, forgetSocket, type SocketRecord } from '../../core/sockets/records.ts';
+import { SOCKET_RECORD_MS, type SocketRecord, socketKey } from '../../core/sockets/records.ts';
 import { publicError } from '../../http/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import { callerByKeyId } from '../../tenants/keys/keys.ts';
-import { readMessages } from './viewer.ts';
+import { readMessages, type TerminalViewer } from './viewer.ts';
 
 /** How long after its first pump has started a socket may still be opening. */
 const OPENING_MS = 5000;
@@ -26,6 +26,13 @@ const RESERVE_MS = 60_000;
 /** A close could overtake the last message. */
 const CLOSE_DELAY_MS = 250;
 
+export interface TerminalSocket extends SocketRecord {
+  kind: 'socket';
+  viewer: TerminalViewer;
+  /** How many pumps have served it. */
+  pumps: number;
+}
+
 /** The event that starts a pump: where the one before it left off. */
 export interface PumpTurn {
   connectionId: string;
@@ -34,6 +41,25 @@ export interface PumpTurn {
   seq: number;
   /** The writer's latest `ack`, and when that changed. */
   heard?: { ack: number; at: number };
+}
+
+export function storeTerminalSocket(
+  { table }: Platform,
+  connectionId: string,
+  fields: Pick<TerminalSocket, 'keyId' | 'viewer'>,
+): Promise<void> {
+  const discardAt = Date.now() + SOCKET_RECORD_MS;
+  return table.put<TerminalSocket>({ ...socketKey(connectionId), kind: 'socket', ...fields, pumps: 0, discardAt });
+}
+
+/** Lambda may deliver an event twice. Only one of the pumps that come for the same turn gets the record. */
+async function claimSocket(
+  { table }: Platform,
+  connectionId: string,
+  turn: number,
+): Promise<TerminalSocket | undefined> {
+  const record = await table.get<TerminalSocket>(socketKey(connectionId));
+  return record?.pumps === turn ? table.swap<TerminalSocket>({ ...record, pumps: turn + 1 }) : undefined;
 }
 
 export async function startPump(platform: Platform, turn: PumpTurn): Promise<void> {
@@ -57,7 +83,7 @@ export async function runPump(platform: Platform, start: PumpTurn, timeMs: numbe
     await connection.post({ ...errorMessage(publicError(platform, error), true), seq: state.seq }).catch(() => false);
   }
   await delay(CLOSE_DELAY_MS);
-  await Promise.all([connection.close(), forgetSocket(platform, connection.id)]);
+  await Promise.all([connection.close(), platform.table.remove(socketKey(connection.id))]);
 }
 
 async function opens(connection: Connection): Promise<boolean> {
@@ -73,7 +99,7 @@ async function opens(connection: Connection): Promise<boolean> {
 async function relay(
   platform: Platform,
   connection: Connection,
-  { keyId, viewer }: SocketRecord,
+  { keyId, viewer }: TerminalSocket,
   state: PumpTurn,
   handOverAt: number,
 ): Promise<boolean> {

@@ -1,9 +1,9 @@
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
-import { endpoints } from '../../../control/app/features.ts';
 import { getSandbox } from '../../../sdk/index.ts';
 import { describeDoors } from '../../support/servers.ts';
 import { http } from '../support.ts';
+import { endpoints } from './endpoints.ts';
 
 const ORIGIN = 'https://app.example';
 

@@ -4,7 +4,7 @@ import { json } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { createGateway } from '../../../containers/gateway/server.ts';
-import { createPlatform } from '../../../control/platform/platform.ts';
+import { createPlatform } from '../../../control/app/create-platform.ts';
 import { createApiHandler } from '../../../functions/api/handler.ts';
 import { createJobsHandler } from '../../../functions/jobs/handler.ts';
 import { AWS_CUT_OFF_MS } from '../../../functions/timeouts.ts';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import * as z from 'zod';
-import { endpoints } from '../../../control/app/features.ts';
 import { validate } from '../../../protocol/validation.ts';
+import { endpoints } from '../../control/app/endpoints.ts';
 import { anyText, FEWER, LONG, near, valueOr, withoutHang } from './support.ts';
 
 /** Every schema in the requests of every route, each with the path of its first use. */

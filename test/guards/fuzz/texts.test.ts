@@ -14,7 +14,6 @@ import { readState } from '../../../containers/sandbox/sessions/shell-state.ts';
 import { globMatcher } from '../../../containers/sandbox/system/globs.ts';
 import { readLink } from '../../../control/ai/meetings/link.ts';
 import { readToolPage } from '../../../control/ai/tools/page.ts';
-import { endpoints } from '../../../control/app/features.ts';
 import { apiKeyOf } from '../../../control/http/exchange.ts';
 import { formatTarget, parseTarget } from '../../../control/platform/network/address-rule.ts';
 import { decodeCursor, encodeCursor, pageOfList } from '../../../control/platform/table/paging.ts';
@@ -32,6 +31,7 @@ import { parseClientMessage } from '../../../protocol/terminals.ts';
 import { decodeText, plainText } from '../../../protocol/text.ts';
 import { parseJson, validate } from '../../../protocol/validation.ts';
 import { baseUrl } from '../../../sdk/client.ts';
+import { endpoints } from '../../control/app/endpoints.ts';
 import { anyText, isNamed, LONG, near, stretched, valueOr, withoutHang } from './support.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'sandgate-fuzz-'));

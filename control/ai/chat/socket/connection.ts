@@ -1,9 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { Connection } from '../../../core/sockets/connections.ts';
-import { claimMessage, findSocket } from '../../../core/sockets/records.ts';
+import { findSocket } from '../../../core/sockets/records.ts';
 import type { Platform } from '../../../platform/platform.ts';
 import type { Work } from '../work.ts';
 import { answerMessage } from './messages.ts';
+import { type ChatSocket, claimMessage } from './records.ts';
 
 /** How long a client may take nothing before the answer is given up. */
 const CONGESTION_MS = 30_000;
@@ -16,7 +17,7 @@ export async function answerConnection(
   platform: Platform,
   { connectionId, messageId, body }: Extract<Work, { type: 'socket-message' }>,
 ): Promise<void> {
-  const record = await findSocket(platform, connectionId);
+  const record = await findSocket<ChatSocket>(platform, connectionId);
   if (record?.kind !== 'chat-socket' || !(await claimMessage(platform, connectionId, messageId))) return;
   const connection = new Connection(platform, connectionId);
   const peer = {

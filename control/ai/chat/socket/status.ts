@@ -1,7 +1,6 @@
 import pMap from 'p-map';
 import { SandboxError } from '../../../../protocol/errors.ts';
 import { Connection } from '../../../core/sockets/connections.ts';
-import { listChatSockets } from '../../../core/sockets/records.ts';
 import type { Platform } from '../../../platform/platform.ts';
 import { callerByKeyId } from '../../../tenants/keys/keys.ts';
 import { defaultModelFor, standInsFor } from '../../models/choose.ts';
@@ -10,6 +9,7 @@ import { findModel } from '../../models/model.ts';
 import { currentSetup, type Setup } from '../../models/setup.ts';
 import { readConversation } from '../record.ts';
 import { type Peer, send } from './messages.ts';
+import { listChatSockets } from './records.ts';
 
 const CONCURRENCY = 16;
 

@@ -11,7 +11,15 @@ import type { Platform } from '../../../platform/platform.ts';
 import { pause } from '../../../platform/time.ts';
 import { announceRun } from '../announce.ts';
 import { listRun } from '../listing.ts';
-import { isUnderWay, objectOf, type PipelineRun, type RunRecord, readRun, sandboxIdOf } from '../record.ts';
+import {
+  followRunJob,
+  isUnderWay,
+  objectOf,
+  type PipelineRun,
+  type RunRecord,
+  readRun,
+  sandboxIdOf,
+} from '../record.ts';
 import { hasEnded } from '../step-log.ts';
 import { finishListing, REQUEST_OBJECT } from '../submit.ts';
 import { collect } from './collect.ts';
@@ -35,7 +43,7 @@ const ABANDONED_SECONDS = 3600;
  * So one is always at work, none feeds itself, and a job that dies is replaced without anyone noticing that it did.
  */
 export async function reconcileRun(platform: Platform, run: RunRecord): Promise<void> {
-  if (isUnderWay(run)) return platform.queue.send({ type: 'follow-run', tenant: run.tenant, id: run.id });
+  if (isUnderWay(run)) return platform.queue.send(followRunJob({ tenant: run.tenant, id: run.id }));
   // A job that lagged may have made the sandbox again, or a retry the request's object.
   if (run.pipeline) await tidy(platform, run as PipelineRun);
   await finishListing(platform, run);

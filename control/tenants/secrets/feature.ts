@@ -1,13 +1,14 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { secretRoutes } from '../../../protocol/secrets.ts';
-import { catchUp } from '../../core/outbox/catch-up.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { readPage } from '../../platform/table/paging.ts';
+import { catchUp } from '../activity/read.ts';
 import { markModelsChanged } from './revision.ts';
 import { checkRoomForSecret, type SecretRecord, secretKey, secretsPartition, writeSecret } from './store.ts';
 
 // Before a value is forgotten, the log catches up: what waits in the sandboxes can be redacted only while it is known.
-export const secretEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(secretRoutes.setSecret, async ({ platform, caller: { tenant }, params: { name }, body }) => {
     if (await platform.table.get(secretKey({ tenant, name }))) await catchUp(platform, tenant);
     else await checkRoomForSecret(platform, tenant);
@@ -39,3 +40,5 @@ export const secretEndpoints: Endpoint[] = [
     return { success: true as const };
   }),
 ];
+
+export const feature: Feature = { endpoints };

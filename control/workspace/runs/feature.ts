@@ -5,15 +5,16 @@ import { type RunInfo, runRoutes } from '../../../protocol/runs.ts';
 import { validate } from '../../../protocol/validation.ts';
 import { type Call, type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
 import { type HttpReply, headerOf } from '../../http/exchange.ts';
+import { type Feature, handleJob } from '../../http/feature.ts';
 import { pageOfList, readJoinedPage } from '../../platform/table/paging.ts';
 import { pause } from '../../platform/time.ts';
-import { readTemplate } from '../templates/registry.ts';
+import { readTemplate, templateOf } from '../templates/registry.ts';
 import { readVersions } from '../templates/resolve.ts';
-import { templateOf } from '../templates/routes.ts';
 import { versionId } from '../templates/version-order.ts';
 import { type Listing, listingsPartition, summarise } from './listing.ts';
 import { artifactObject, storedArtifacts } from './pipeline/collect.ts';
-import { describeRun, isUnderWay, type PipelineRun, type RunRecord, readRun, runKey } from './record.ts';
+import { followRun, reconcileRun } from './pipeline/follow.ts';
+import { describeRun, followRunJob, isUnderWay, type PipelineRun, type RunRecord, readRun, runKey } from './record.ts';
 import { framesAfter, isAtEnd } from './step-log.ts';
 import { submitRun } from './submit.ts';
 
@@ -67,7 +68,7 @@ async function stepLog(call: Call<typeof runRoutes.stepLog>): Promise<HttpReply>
   return { status: 200, headers: { 'content-type': 'text/event-stream' }, body: `retry: 100\n\n${frames ?? ''}` };
 }
 
-export const runEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(runRoutes.createRun, async ({ platform, caller, body, requestId }) =>
     describeRun(await submitRun(platform, caller.tenant, body.id ?? requestId, body)),
   ),
@@ -124,3 +125,9 @@ export const runEndpoints: Endpoint[] = [
     return { artifacts: items.map((artifact, offset) => ({ ...artifact, url: String(links[offset]) })), nextCursor };
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  jobs: [handleJob(followRunJob, (platform, { tenant, id }) => followRun(platform, tenant, id))],
+  due: { run: reconcileRun },
+};

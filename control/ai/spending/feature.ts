@@ -1,5 +1,6 @@
 import { spendingRoutes } from '../../../protocol/spending.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { together } from '../../platform/together.ts';
 import { markModelsChanged } from '../../tenants/secrets/revision.ts';
 import { type BudgetRecord, recordKey } from '../models/records.ts';
@@ -10,7 +11,7 @@ import { readLines, spentIn, thisMonth } from './ledger.ts';
 import { cheaperModel } from './suggest.ts';
 import { dearestFirst, projected, totalOf, totalsBy } from './totals.ts';
 
-export const spendingEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(spendingRoutes.getSpending, async ({ platform, caller: { tenant, role, keyId }, query }) => {
     const month = query.month ?? thisMonth();
     const [setup, all, spent] = await together([
@@ -46,3 +47,5 @@ export const spendingEndpoints: Endpoint[] = [
     return { success: true as const };
   }),
 ];
+
+export const feature: Feature = { endpoints };

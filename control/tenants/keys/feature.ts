@@ -1,6 +1,7 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { keyRoutes, OPERATOR_TENANT } from '../../../protocol/keys.ts';
 import { type Caller, type Endpoint, serve } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { readPage } from '../../platform/table/paging.ts';
 import { createKey, type KeyRecord, keysPartition, renewSigningSecret, revokeKey, tenantOfKey } from './keys.ts';
 
@@ -19,7 +20,7 @@ function managedTenant(caller: Caller, tenant: string = caller.tenant): string {
   );
 }
 
-export const keyEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(keyRoutes.createKey, ({ platform, caller, body }) =>
     createKey(platform, { tenant: managedTenant(caller, body.tenant), role: body.role ?? 'user', name: body.name }),
   ),
@@ -46,3 +47,5 @@ export const keyEndpoints: Endpoint[] = [
     });
   }),
 ];
+
+export const feature: Feature = { endpoints };

@@ -7,12 +7,15 @@ import { issueTicket, SOCKET_TICKET_MS } from '../../core/sockets/tickets.ts';
 import { socketOrigin } from '../../core/sockets/upgrade.ts';
 import { type Call, type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
 import { headerOf } from '../../http/exchange.ts';
+import { type Feature, handleJob } from '../../http/feature.ts';
+import { announceStatusJob } from '../models/health.ts';
 import { beginTurn } from './begin.ts';
-import { createConversation, listConversations, updateConversation } from './conversations.ts';
-import { deleteConversation } from './delete.ts';
+import { createConversation, listConversations, reconcileConversation, updateConversation } from './conversations.ts';
+import { deleteConversation, finishChatDeletion } from './delete.ts';
 import { eventsReply } from './events.ts';
 import { type LogReader, openReader } from './reader.ts';
 import { type ConversationRecord, describeConversation, readConversation } from './record.ts';
+import { announceStatus } from './socket/status.ts';
 import { cancelTurn, confirmTool } from './steer.ts';
 import { catchUp, listTurns } from './turns.ts';
 
@@ -33,7 +36,7 @@ function serveEvents<R extends Route>(route: R, open: (call: Call<R>) => Promise
   return { route, handle: async (call) => eventsReply(call, await open(call as Call<R>)) };
 }
 
-export const chatEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(chatRoutes.createConversation, async ({ platform, caller, requestId, body: { id = requestId, ...settings } }) =>
     describeConversation(await createConversation(platform, caller, { id, requestId, settings })),
   ),
@@ -92,3 +95,9 @@ export const chatEndpoints: Endpoint[] = [
     return { url, expiresAt };
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  jobs: [handleJob(announceStatusJob, (platform, { tenant, provider }) => announceStatus(platform, tenant, provider))],
+  due: { conversation: reconcileConversation, 'chat-remains': finishChatDeletion },
+};

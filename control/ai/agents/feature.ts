@@ -10,6 +10,7 @@ import { sandboxCallOf } from '../../core/sandboxes/call.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
 import type { LiveSandbox } from '../../core/sandboxes/record.ts';
 import { type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { readSecrets } from '../../tenants/secrets/store.ts';
 
 const { listAgents, startAgentTurn } = keyedAgentRoutes;
@@ -29,7 +30,7 @@ function pick(stored: Record<string, string>, names: string[]): Record<string, s
   return Object.fromEntries(Object.entries(stored).filter(([name]) => names.includes(name)));
 }
 
-export const agentEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve({ ...listAgents, path: SANDBOX_PREFIX + listAgents.path, params: sandboxParams }, async (call) => {
     const tenantKeys = Object.keys(await readSecrets(call.platform, call.caller.tenant, KEY_NAMES));
     return withDaemon(call.platform, sandboxCallOf(call, call.params.sandboxId), (sandbox) =>
@@ -73,3 +74,5 @@ export const agentEndpoints: Endpoint[] = [
     },
   ),
 ];
+
+export const feature: Feature = { endpoints };

@@ -1,12 +1,13 @@
 import { modelRoutes } from '../../../protocol/models.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { together } from '../../platform/together.ts';
 import { checkProvider, checkThoseDue } from './checks.ts';
 import { listModels, providerInfos } from './list.ts';
 import { changeSettings, readSettings } from './settings.ts';
 import { readSetup } from './setup.ts';
 
-export const modelEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(modelRoutes.listModels, ({ platform, caller, query }) => listModels(platform, caller, query)),
 
   serve(modelRoutes.listProviders, async ({ platform, caller }) => {
@@ -25,3 +26,5 @@ export const modelEndpoints: Endpoint[] = [
 
   serve(modelRoutes.changeModelSettings, ({ platform, caller, body }) => changeSettings(platform, caller.tenant, body)),
 ];
+
+export const feature: Feature = { endpoints };

@@ -2,11 +2,14 @@ import { hasCode } from '../../../protocol/errors.ts';
 import { toolRoutes } from '../../../protocol/tools.ts';
 import { sandboxCallOf } from '../../core/sandboxes/call.ts';
 import { type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { pageOfList } from '../../platform/table/paging.ts';
 import { callTool } from './call.ts';
+import { reconcileToolCall } from './calls.ts';
+import { answerToolRequest, forEachCall, logToolEnd } from './outbox-items.ts';
 import { deleteTool, listTools, readTool, registerTool, setToolPolicy } from './registry.ts';
 
-export const toolEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(toolRoutes.listTools, async ({ platform, caller, query }) => {
     const { items, nextCursor } = pageOfList(await listTools(platform, caller.tenant), query);
     return { tools: items, nextCursor };
@@ -47,3 +50,9 @@ export const toolEndpoints: Endpoint[] = [
     return result ?? new Working({ phase: 'running' });
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  due: { 'tool-call': reconcileToolCall },
+  outbox: { 'tool-request': forEachCall(answerToolRequest), 'tool-ended': forEachCall(logToolEnd) },
+};

@@ -6,11 +6,12 @@ import { socketUrlOf } from '../../core/sockets/connections.ts';
 import { issueTicket, SOCKET_TICKET_MS } from '../../core/sockets/tickets.ts';
 import { socketOrigin } from '../../core/sockets/upgrade.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { describeTerminal } from './viewer.ts';
 
 const { locateTerminal } = terminalRoutes;
 
-export const terminalEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   // A browser is never told why a socket was refused, so whatever can be wrong is found here.
   serve(locateTerminal, async (call) => {
     const { platform, request, caller, params } = call;
@@ -24,3 +25,5 @@ export const terminalEndpoints: Endpoint[] = [
     return { url: `${address}?ticket=${ticket}`, expiresAt, startTime };
   }),
 ];
+
+export const feature: Feature = { endpoints };

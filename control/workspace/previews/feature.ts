@@ -2,6 +2,7 @@ import { type ExposedPort, portRoutes } from '../../../protocol/ports.ts';
 import { readOwnSandbox, sandboxCallOf } from '../../core/sandboxes/call.ts';
 import type { Exposure } from '../../core/sandboxes/record.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { iso } from '../../platform/time.ts';
 import { expose, unexpose } from './exposure.ts';
 import { fetchEndpoint } from './fetch.ts';
@@ -13,7 +14,7 @@ function describe(base: URL, id: string, port: number, { token, name, createdAt 
   return { url: previewUrl(base, { id, port, token }), port, name, status: 'active', createdAt: iso(createdAt) };
 }
 
-export const portEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(portRoutes.listPorts, async (call) => {
     const { platform, params, query } = call;
     if (!platform.settings.previewUrl && query.hostname === undefined) return { ports: [] };
@@ -41,3 +42,5 @@ export const portEndpoints: Endpoint[] = [
   fetchEndpoint,
   locateSocketEndpoint,
 ];
+
+export const feature: Feature = { endpoints };

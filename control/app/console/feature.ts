@@ -2,6 +2,7 @@ import { consoleRoutes } from '../../../protocol/console.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
 import { apiKeyOf } from '../../http/exchange.ts';
+import type { Feature } from '../../http/feature.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId, sameSecret, sha256 } from '../../platform/secrets.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
@@ -35,7 +36,7 @@ async function redeem(platform: Platform, code: string): Promise<string | undefi
   return first && unseal(platform, bindingOf(code), record.sealedKey);
 }
 
-export const signInEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(consoleRoutes.createSignIn, async ({ platform, request }) => {
     const code = await codeFrom(platform, randomId(16));
     const discardAt = Date.now() + LIFE_MS;
@@ -52,3 +53,5 @@ export const signInEndpoints: Endpoint[] = [
     });
   }),
 ];
+
+export const feature: Feature = { endpoints };

@@ -3,18 +3,22 @@ import { LIMITS } from '../../../protocol/limits.ts';
 import { isOver, type MeetingInfo, type MeetingSegment, meetingRoutes } from '../../../protocol/meetings.ts';
 import type { Route } from '../../../protocol/route.ts';
 import { type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import { errorReply, publicError } from '../../http/errors.ts';
 import type { HttpReply } from '../../http/exchange.ts';
+import { type Feature, handleJob } from '../../http/feature.ts';
 import { meetingObject, meetingScreenshot } from '../../platform/bucket/layout.ts';
 import { type PageRequest, readJoinedPage, readPage } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
 import { readCallbacks } from './callbacks.ts';
-import { deleteMeeting } from './delete.ts';
+import { deleteMeeting, finishMeetingDeletion } from './delete.ts';
 import { renderDocument } from './document.ts';
+import { followMeeting, reconcileMeeting } from './job.ts';
 import { readLink } from './link.ts';
 import { segmentsOf } from './log.ts';
 import {
   askToStop,
   describeMeeting,
+  followMeetingJob,
   type Listing,
   type Meeting,
   meetingKey,
@@ -65,7 +69,7 @@ function attachment(name: string): string {
   return `attachment; filename="${name.replace(/[^\w ().,-]/g, '_')}"; filename*=UTF-8''${escaped}`;
 }
 
-export const meetingEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   {
     ...serve(meetingRoutes.startMeeting, async ({ platform, caller, requestId, body }) =>
       describeMeeting(await startMeeting(platform, caller, requestId, body)),
@@ -158,3 +162,14 @@ export const meetingEndpoints: Endpoint[] = [
     return { status: 200, headers: { 'content-type': 'image/jpeg' }, body };
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  /** Clients of these routes look for the message in `error`. */
+  errorReply(platform, error, requestId) {
+    const failure = publicError(platform, error, requestId);
+    return { ...errorReply(platform, failure), body: JSON.stringify({ error: failure.message, ...failure.toJSON() }) };
+  },
+  jobs: [handleJob(followMeetingJob, (platform, { tenant, id }) => followMeeting(platform, tenant, id))],
+  due: { meeting: reconcileMeeting, 'meeting-remains': finishMeetingDeletion },
+};

@@ -5,28 +5,25 @@ import { withDaemon } from '../../core/sandboxes/reach.ts';
 import { sandboxKey } from '../../core/sandboxes/record.ts';
 import { readSandbox } from '../../core/sandboxes/store.ts';
 import { followCapture } from '../../core/storage/capture.ts';
-import { type Call, type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import { type Call, type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { taskDefinitionOf } from '../../platform/cluster/images.ts';
 import { readPage } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
 import { backfill } from './backfill.ts';
-import { completePublication, finishPublication, publish, recordPublication } from './publish.ts';
+import { completePublication, finishPublication, publish, reconcilePublication, recordPublication } from './publish.ts';
 import {
   describeVersion,
   makeCurrent,
   readTemplate,
   readVersion,
-  type TemplateName,
   type TemplateRecord,
+  templateOf,
   templatesPartition,
   type VersionRecord,
 } from './registry.ts';
-import { findVersion, noSuchVersion, readVersions } from './resolve.ts';
+import { findPublished, findVersion, noSuchVersion, readVersions } from './resolve.ts';
 import { versionId } from './version-order.ts';
-
-export function templateOf({ caller, params }: CallBase & { params: { name: string } }): TemplateName {
-  return { tenant: caller.tenant, name: params.name };
-}
 
 async function publishVersion(call: Call<typeof templateRoutes.publishVersion>): Promise<VersionRecord | Working> {
   const { platform, caller, body, requestId, deadline } = call;
@@ -52,7 +49,7 @@ async function publishVersion(call: Call<typeof templateRoutes.publishVersion>):
   return 'phase' in outcome ? new Working(outcome) : finishPublication(platform, outcome);
 }
 
-export const templateEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(templateRoutes.listTemplates, async ({ platform, caller, query }) => {
     const { items, nextCursor } = await readPage(
       platform.table,
@@ -114,3 +111,9 @@ export const templateEndpoints: Endpoint[] = [
     return backfill(call.platform, templateOf(call), call.body.dryRun ?? false);
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  due: { publication: reconcilePublication },
+  findTemplate: findPublished,
+};

@@ -10,11 +10,12 @@ import type { LiveSandbox } from '../../core/sandboxes/record.ts';
 import { feedArchive, partLinks, readManifest } from '../../core/storage/archives.ts';
 import { deleteCapture, followCapture, isFollowable, isReady } from '../../core/storage/capture.ts';
 import { type Call, type Endpoint, serve, Working } from '../../http/endpoint.ts';
+import type { Feature } from '../../http/feature.ts';
 import { backupPrefix } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
 import { pageOfList, readPage } from '../../platform/table/paging.ts';
-import { completeBackup } from './lifetime.ts';
+import { completeBackup, reconcileBackup } from './lifetime.ts';
 import {
   type BackupRecord,
   backupKey,
@@ -63,7 +64,7 @@ async function manifestOf({ bucket }: Platform, backup: ReadyBackup): Promise<Ma
   });
 }
 
-export const backupEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(backupRoutes.createBackup, (call) =>
     withDaemon(call.platform, sandboxCallOf(call, call.params.sandboxId), async (sandbox) => {
       const backup = await recordBackup(call, sandbox);
@@ -122,3 +123,8 @@ export const backupEndpoints: Endpoint[] = [
     return { success: true as const };
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  due: { backup: reconcileBackup },
+};

@@ -3,6 +3,8 @@ import { DEFAULTS, LIMITS } from '../../../protocol/limits.ts';
 import { HEADERS } from '../../../protocol/route.ts';
 import { type Call, type Endpoint, serve } from '../../http/endpoint.ts';
 import type { HttpReply } from '../../http/exchange.ts';
+import type { Feature } from '../../http/feature.ts';
+import { archiveDay, reconcileChunk } from './archive.ts';
 import { FORMATS } from './formats.ts';
 import { scanActivity } from './read.ts';
 
@@ -21,7 +23,7 @@ async function exportPart({ platform, caller, query }: Call<typeof activityRoute
   return { status: 200, headers, body: Buffer.from(text) };
 }
 
-export const activityEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(activityRoutes.listActivity, async ({ platform, caller, query }) => {
     const entries: ActivityEntry[] = [];
     let characters = 0;
@@ -52,3 +54,8 @@ export const activityEndpoints: Endpoint[] = [
 
   { route: activityRoutes.exportActivity, handle: exportPart as Endpoint['handle'] },
 ];
+
+export const feature: Feature = {
+  endpoints,
+  due: { 'activity-day': archiveDay, 'activity-chunk': reconcileChunk },
+};

@@ -3,16 +3,19 @@ import { SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import { WEBHOOK_SECRET_PREFIX, type WebhookInfo, webhookRoutes } from '../../../protocol/webhooks.ts';
 import { type CallBase, type Endpoint, serve } from '../../http/endpoint.ts';
+import { type Feature, handleJob } from '../../http/feature.ts';
 import { checkUrl } from '../../platform/network/post.ts';
 import { randomId } from '../../platform/secrets.ts';
 import { readJoinedPage, readPage } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
 import { seal } from '../secrets/seal.ts';
+import { deliver } from './deliver.ts';
 import {
   counterKey,
   type Delivery,
   type DeliveryListing,
   deliveriesPartition,
+  deliverJob,
   deliveryKey,
   describeDelivery,
   secretBinding,
@@ -29,7 +32,7 @@ async function checkOwned({ platform, caller }: CallBase, id: string): Promise<v
   if (!(await platform.table.get(webhookKey(caller.tenant, id)))) throw webhookNotFound(id);
 }
 
-export const webhookEndpoints: Endpoint[] = [
+const endpoints: Endpoint[] = [
   serve(webhookRoutes.createWebhook, async ({ platform, caller: { tenant }, body }) => {
     const { url } = await checkUrl(platform.settings, body.url);
     if ((await platform.table.size(webhooksPartition(tenant))) >= LIMITS.webhooks) {
@@ -92,7 +95,14 @@ export const webhookEndpoints: Endpoint[] = [
       });
     }
     const delivery = await table.update(seen, () => ({ status: 'pending' as const, tries: 0, dueAt: Date.now() }));
-    await queue.send({ type: 'deliver', id: deliveryId });
+    await queue.send(deliverJob({ id: deliveryId }));
     return describeDelivery(delivery);
   }),
 ];
+
+export const feature: Feature = {
+  endpoints,
+  jobs: [handleJob(deliverJob, (platform, { id }) => deliver(platform, id))],
+  // A job of its own, so that a slow receiver does not hold up the sweep.
+  due: { delivery: ({ queue }, { id }: Delivery) => queue.send(deliverJob({ id })) },
+};
