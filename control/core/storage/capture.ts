@@ -35,8 +35,30 @@ export function isReady<Row extends Capture>(capture: Row): capture is Ready<Row
 }
 
 /** If not, a task that was going to sleep refused it, and the call has followed the sandbox into the next. */
-export function isFollowable(capture: Capture, { task }: LiveSandbox): boolean {
-  return capture.ready !== undefined || capture.launchId === task.launchId;
+function isFollowable(capture: Capture, { task }: LiveSandbox): boolean {
+  return isReady(capture) || capture.launchId === task.launchId;
+}
+
+/**
+ * Records an archive that this sandbox's task is to write, or finds the record that a repeat of the call has made.
+ * `describe` must give a new prefix each time, since that of a record which is replaced is being emptied.
+ */
+export async function recordCapture<Row extends Capture>(
+  platform: Platform,
+  sandbox: LiveSandbox,
+  describe: () => Omit<Row, 'version' | 'tenant' | 'sandboxId' | 'launchId' | 'createdAt'>,
+  check?: (found: Row) => void,
+): Promise<Row> {
+  const { tenant, sk: sandboxId, task } = sandbox;
+  for (;;) {
+    const now = Date.now();
+    const draft = { ...describe(), tenant, sandboxId, launchId: task.launchId, createdAt: now, dueAt: now } as Row;
+    const capture = (await platform.table.get<Row>(draft)) ?? (await platform.table.swap<Row>(draft));
+    if (!capture) continue;
+    check?.(capture);
+    if (isFollowable(capture, sandbox)) return capture;
+    await deleteCapture(platform, capture);
+  }
 }
 
 /** What a finished archive changes in its record. */

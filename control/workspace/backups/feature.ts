@@ -8,7 +8,7 @@ import { sandboxCallOf } from '../../core/sandboxes/call.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
 import type { LiveSandbox } from '../../core/sandboxes/record.ts';
 import { feedArchive, partLinks, readManifest } from '../../core/storage/archives.ts';
-import { deleteCapture, followCapture, isFollowable, isReady } from '../../core/storage/capture.ts';
+import { deleteCapture, followCapture, isReady, recordCapture } from '../../core/storage/capture.ts';
 import { type Call, type Endpoint, serve, Working } from '../../http/endpoint.ts';
 import type { Feature } from '../../http/feature.ts';
 import { backupPrefix } from '../../platform/bucket/layout.ts';
@@ -26,34 +26,26 @@ import {
   usableBackup,
 } from './record.ts';
 
-/** The record comes before any object, so that no object is ever without an owner. */
-async function recordBackup(call: Call<typeof backupRoutes.createBackup>, sandbox: LiveSandbox): Promise<BackupRecord> {
+function recordBackup(call: Call<typeof backupRoutes.createBackup>, sandbox: LiveSandbox): Promise<BackupRecord> {
   const { platform, caller, requestId } = call;
   const { name, ttl = DEFAULTS.backupTtlSeconds, useGitignore, ...selection } = call.body;
-  const key = backupKey(caller.tenant, requestId);
-  const known = await platform.table.get<BackupRecord>(key);
   // A backup that a repeat has to record again was not begun, or has failed: the daemon remembers which.
-  const backup =
-    known ??
-    (await platform.table.swap<BackupRecord>({
-      ...key,
+  return recordCapture<BackupRecord>(
+    platform,
+    sandbox,
+    () => ({
+      ...backupKey(caller.tenant, requestId),
       kind: 'backup',
-      tenant: caller.tenant,
-      sandboxId: sandbox.sk,
-      launchId: sandbox.task.launchId,
       selection: { ...selection, gitignore: selection.gitignore ?? useGitignore },
       name,
       ttlSeconds: ttl,
       prefix: backupPrefix(caller.tenant, randomId(), ttl),
-      createdAt: Date.now(),
-      dueAt: Date.now(),
-    }));
-  if (!backup) return recordBackup(call, sandbox);
-  if (backup.sandboxId !== sandbox.sk || backup.selection.dir !== selection.dir)
-    throw new SandboxError('INVALID_BACKUP_CONFIG', `The request id "${requestId}" already names another backup.`);
-  if (isFollowable(backup, sandbox)) return backup;
-  await deleteCapture(platform, backup);
-  return recordBackup(call, sandbox);
+    }),
+    (found) => {
+      if (found.sandboxId !== sandbox.sk || found.selection.dir !== selection.dir)
+        throw new SandboxError('INVALID_BACKUP_CONFIG', `The request id "${requestId}" already names another backup.`);
+    },
+  );
 }
 
 async function manifestOf({ bucket }: Platform, backup: ReadyBackup): Promise<Manifest> {

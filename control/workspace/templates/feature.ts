@@ -4,14 +4,16 @@ import { sandboxNotFound } from '../../core/sandboxes/errors.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
 import { sandboxKey } from '../../core/sandboxes/record.ts';
 import { readSandbox } from '../../core/sandboxes/store.ts';
-import { followCapture } from '../../core/storage/capture.ts';
+import { followCapture, recordCapture } from '../../core/storage/capture.ts';
 import { type Call, type Endpoint, serve, Working } from '../../http/endpoint.ts';
 import type { Feature } from '../../http/feature.ts';
+import { templatePrefix } from '../../platform/bucket/layout.ts';
 import { taskDefinitionOf } from '../../platform/cluster/images.ts';
+import { randomId } from '../../platform/secrets.ts';
 import { readPage } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
 import { backfill } from './backfill.ts';
-import { completePublication, finishPublication, publish, reconcilePublication, recordPublication } from './publish.ts';
+import { completePublication, finishPublication, type Publication, publish, reconcilePublication } from './publish.ts';
 import {
   describeVersion,
   makeCurrent,
@@ -39,7 +41,15 @@ async function publishVersion(call: Call<typeof templateRoutes.publishVersion>):
   if (!source) throw sandboxNotFound(target.id);
   // One that saves nothing would wake empty, and be published so for good.
   const outcome = await withDaemon(platform, { ...target, taskBound: !source.settings.persist }, async (sandbox) => {
-    const publication = await recordPublication(platform, template, body, requestId, sandbox);
+    const publication = await recordCapture<Publication>(platform, sandbox, () => ({
+      pk: `publications#${template.tenant}`,
+      sk: requestId,
+      kind: 'publication',
+      name: template.name,
+      // Files that were installed in one image may not work in another.
+      request: { ...sandbox.machine, ...body },
+      prefix: templatePrefix(template.tenant, randomId()),
+    }));
     return followCapture(platform, publication, sandbox, completePublication, deadline);
   }).catch(async (error: unknown) => {
     // The sweep may have finished the publication, and removed its record, under this request.

@@ -1,17 +1,13 @@
 import { hasCode } from '../../../protocol/errors.ts';
 import { alreadyPublished, type PublishRequest } from '../../../protocol/templates.ts';
-import type { LiveSandbox } from '../../core/sandboxes/record.ts';
 import {
   type Capture,
   type Completion,
   deleteCapture,
-  isFollowable,
   lookInOnCapture,
   type Ready,
 } from '../../core/storage/capture.ts';
-import { templatePrefix } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
-import { randomId } from '../../platform/secrets.ts';
 import { ensureVersion, makeCurrent, type TemplateName, type VersionRecord } from './registry.ts';
 import { versionId } from './version-order.ts';
 
@@ -23,32 +19,6 @@ export interface Publication extends Capture {
 }
 
 export const completePublication: Completion<Publication> = () => ({ ready: {}, dueAt: Date.now() });
-
-export async function recordPublication(
-  platform: Platform,
-  template: TemplateName,
-  request: PublishRequest,
-  requestId: string,
-  sandbox: LiveSandbox,
-): Promise<Publication> {
-  const key = { pk: `publications#${template.tenant}`, sk: requestId };
-  const created = await platform.table.swap<Publication>({
-    ...key,
-    ...template,
-    kind: 'publication',
-    // Files that were installed in one image may not work in another.
-    request: { ...sandbox.machine, ...request },
-    sandboxId: sandbox.sk,
-    launchId: sandbox.task.launchId,
-    prefix: templatePrefix(template.tenant, randomId()),
-    createdAt: Date.now(),
-    dueAt: Date.now(),
-  });
-  const publication = created ?? (await platform.table.get<Publication>(key));
-  if (publication && isFollowable(publication, sandbox)) return publication;
-  if (publication) await deleteCapture(platform, publication);
-  return recordPublication(platform, template, request, requestId, sandbox);
-}
 
 /** Gives a version its content, unless another request has. Safe to repeat. */
 export async function publish(
