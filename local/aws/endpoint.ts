@@ -145,7 +145,7 @@ export class AwsEndpoint {
         this.#interceptors.size > 0 ? await this.#faultOf({ service: name, ...structuredClone(call) }) : undefined;
       // The instance may have been killed while an interceptor held its call.
       await this.#admit(token);
-      if (fault === 'hang') return void request.resume();
+      if (fault === 'hang') return void request.unpipe().resume();
       if (fault === 'cut') return void response.destroy();
       if (fault === 'throttle') throw service.throttled;
       if (fault === 'fail') throw new Error('We encountered an internal error. Please try again.');
@@ -156,7 +156,7 @@ export class AwsEndpoint {
         error instanceof AwsError ? error : new AwsError(500, 'InternalError', messageOf(error)),
       );
     }
-    request.resume();
+    request.unpipe().resume();
     await send(response, reply);
   }
 

@@ -1,6 +1,16 @@
 import type { Readable } from 'node:stream';
 import { AwsError } from '../aws/service.ts';
 
+export const MAX_FIELD_BYTES = 20_480;
+
+export function fieldTooLong(): AwsError {
+  return new AwsError(400, 'InvalidRequest', 'A field of the request is too long.');
+}
+
+export function incompleteBody(): AwsError {
+  return new AwsError(400, 'IncompleteBody', 'The request body terminated unexpectedly');
+}
+
 /** Reads a framed body piece by piece, in constant memory. It leaves the stream open, so that an error can be sent. */
 export class BodyReader {
   readonly #chunks: AsyncIterator<Buffer>;
@@ -19,29 +29,12 @@ export class BodyReader {
     }
   }
 
-  /** The bytes before the delimiter, which is consumed too. */
-  async *until(delimiter: string): AsyncGenerator<Buffer> {
-    const mark = Buffer.from(delimiter);
-    for (;;) {
-      const at = this.#held.indexOf(mark);
-      if (at >= 0) {
-        yield this.#cut(at + mark.length).subarray(0, at);
-        return;
-      }
-      // Only an end that could begin the delimiter is held back, so most chunks pass without a copy.
-      const doubtful = this.#held.indexOf(mark.subarray(0, 1), Math.max(0, this.#held.length - mark.length));
-      yield this.#cut(doubtful < 0 ? this.#held.length : doubtful);
-      await this.#readMore();
-    }
-  }
-
-  async text(delimiter: string, limit = 20_480): Promise<string> {
-    let text = Buffer.alloc(0);
-    for await (const piece of this.until(delimiter)) {
-      text = Buffer.concat([text, piece]);
-      if (text.length > limit) throw new AwsError(400, 'InvalidRequest', 'A field of the request is too long.');
-    }
-    return text.toString();
+  /** The text up to the next CRLF, which is consumed too. */
+  async line(limit = MAX_FIELD_BYTES): Promise<string> {
+    while (!this.#held.includes('\r\n') && this.#held.length < limit + 2) await this.#readMore();
+    const end = this.#held.indexOf('\r\n');
+    if (end < 0 || end > limit) throw fieldTooLong();
+    return this.#cut(end + 2).toString('utf8', 0, end);
   }
 
   /** Lets go of the stream, so that what is left of it can be discarded. */
@@ -57,7 +50,7 @@ export class BodyReader {
 
   async #readMore(): Promise<void> {
     const { done, value } = await this.#chunks.next();
-    if (done) throw new AwsError(400, 'IncompleteBody', 'The request body terminated unexpectedly');
+    if (done) throw incompleteBody();
     this.#held = this.#held.length > 0 ? Buffer.concat([this.#held, value]) : value;
   }
 }

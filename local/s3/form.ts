@@ -1,8 +1,10 @@
 import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
+import { Busboy } from '@fastify/busboy';
 import * as z from 'zod';
 import { AwsError } from '../aws/service.ts';
 import type { Signatures } from '../aws/signatures.ts';
-import { BodyReader } from './body-reader.ts';
+import { fieldTooLong, incompleteBody, MAX_FIELD_BYTES } from './body-reader.ts';
 import { type Fields, MAX_OBJECT_BYTES, missingLength, tooLarge } from './payload.ts';
 
 const MAX_FIELDS = 100;
@@ -27,57 +29,63 @@ export interface Form {
 
 /** Reads a presigned POST up to its file, and checks it against its signed policy. */
 export async function readForm(request: IncomingMessage, bucket: string, signatures: Signatures): Promise<Form> {
-  const boundary = /^multipart\/form-data;.*boundary="?([^";]+)/i.exec(request.headers['content-type'] ?? '')?.[1];
-  if (!boundary)
+  const type = request.headers['content-type'] ?? '';
+  if (!/^multipart\/form-data;.*boundary="?[^";]/i.test(type))
     throw new AwsError(412, 'PreconditionFailed', 'Bucket POST must be of the enclosure-type multipart/form-data');
   if (!request.headers['content-length']) throw missingLength();
 
-  const reader = new BodyReader(request);
-  const delimiter = `\r\n--${boundary}`;
-  try {
-    await reader.text(`--${boundary}`);
-    const { fields, fileName } = await readFields(reader, delimiter);
-    const field = (name: string): string => {
-      const value = fields.get(name);
-      if (value === undefined)
-        throw new AwsError(403, 'AccessDenied', `Bucket POST must contain a field named '${name}'.`);
-      return value;
-    };
-    const role = signatures.verifyText(field('policy'), field('x-amz-credential'), field('x-amz-signature'), 's3');
-    const key = field('key').replaceAll(`\${filename}`, () => fileName);
-    const range = checkPolicy(field('policy'), new Map([...fields, ['bucket', bucket], ['key', key]]));
-    return { role, key, fields, file: readFile(reader, delimiter, range) };
-  } catch (error) {
-    await reader.release();
-    throw error;
-  }
+  const { fields, file, fileName } = await readParts(request, type).catch(refuseBody);
+  const field = (name: string): string => {
+    const value = fields.get(name);
+    if (value === undefined)
+      throw new AwsError(403, 'AccessDenied', `Bucket POST must contain a field named '${name}'.`);
+    return value;
+  };
+  const role = signatures.verifyText(field('policy'), field('x-amz-credential'), field('x-amz-signature'), 's3');
+  const key = field('key').replaceAll(`\${filename}`, () => fileName);
+  const range = checkPolicy(field('policy'), new Map([...fields, ['bucket', bucket], ['key', key]]));
+  return { role, key, fields, file: readFile(file, range) };
 }
 
-async function readFields(reader: BodyReader, delimiter: string): Promise<{ fields: Fields; fileName: string }> {
-  const fields: Fields = new Map();
-  for (let count = 0; count < MAX_FIELDS && (await reader.text('\r\n')) !== '--'; count++) {
-    const headers = await reader.text('\r\n\r\n');
-    const name = /[; ]name="([^"]*)"/.exec(headers)?.[1]?.toLowerCase() ?? '';
-    if (name === 'file') return { fields, fileName: /filename="([^"]*)"/.exec(headers)?.[1] ?? '' };
-    fields.set(name, await reader.text(delimiter));
-  }
-  throw new AwsError(400, 'InvalidArgument', 'POST requires exactly one file upload per request.');
+/** Resolves where the file begins. S3 ignores all that follows the file. */
+export function readParts(body: Readable, type: string): Promise<{ fields: Fields; file: Readable; fileName: string }> {
+  return new Promise((resolve, reject) => {
+    const fields: Fields = new Map();
+    const parser = new Busboy({
+      headers: { 'content-type': type },
+      isPartAFile: (name) => name?.toLowerCase() === 'file',
+      preservePath: true,
+      limits: { parts: MAX_FIELDS, files: 1, fieldSize: MAX_FIELD_BYTES },
+    });
+    const lacksFile = (): void =>
+      reject(new AwsError(400, 'InvalidArgument', 'POST requires exactly one file upload per request.'));
+    parser.on('field', (name = '', value, _, isCut) =>
+      isCut ? reject(fieldTooLong()) : fields.set(name.toLowerCase(), value),
+    );
+    parser.on('file', (_, file, fileName = '') => {
+      // The parser ends a file that was cut short, and a reader who comes later would take it for whole.
+      parser.on('error', (error: Error) => file.destroy(error));
+      resolve({ fields: new Map(fields), file: file.on('error', reject), fileName });
+    });
+    parser.on('partsLimit', lacksFile).on('finish', lacksFile).on('error', reject);
+    body.on('error', (error) => parser.destroy(error)).pipe(parser);
+  });
 }
 
-async function* readFile(
-  reader: BodyReader,
-  delimiter: string,
-  [least, most]: [number, number],
-): AsyncGenerator<Buffer> {
+function refuseBody(error: unknown): never {
+  throw error instanceof AwsError ? error : incompleteBody();
+}
+
+async function* readFile(file: Readable, [least, most]: [number, number]): AsyncGenerator<Buffer> {
   let size = 0;
   try {
-    for await (const chunk of reader.until(delimiter)) {
+    for await (const chunk of file) {
       size += chunk.length;
       if (size > most) throw tooLarge();
       yield chunk;
     }
-  } finally {
-    await reader.release();
+  } catch (error) {
+    refuseBody(error);
   }
   if (size < least)
     throw new AwsError(400, 'EntityTooSmall', 'Your proposed upload is smaller than the minimum allowed size');

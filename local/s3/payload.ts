@@ -73,11 +73,11 @@ export async function* payloadOf(request: IncomingMessage, fields: Fields): Asyn
 /** Decodes `aws-chunked`, and adds its trailer to the fields. */
 async function* unframe(reader: BodyReader, fields: Fields): AsyncGenerator<Buffer> {
   for (;;) {
-    const size = Number.parseInt(await reader.text('\r\n'), 16);
+    const size = Number.parseInt(await reader.line(), 16);
     if (!size) break;
     yield* reader.take(size);
-    await reader.text('\r\n', 0);
+    await reader.line(0);
   }
-  const [name = '', value = ''] = (await reader.text('\r\n')).split(':');
+  const [name = '', value = ''] = (await reader.line()).split(':');
   fields.set(name.toLowerCase(), value.trim());
 }

@@ -1,6 +1,5 @@
+import { parseXml, XmlElement } from '@rgrove/parse-xml';
 import { AwsError, type Reply } from '../aws/service.ts';
-
-const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
 /** An array repeats its element, and `undefined` leaves it out. */
 function element(name: string, value: unknown): string {
@@ -20,14 +19,13 @@ export function xmlReply(status: number, root: string, content: object): Reply {
 
 /** The text of each element of that name. */
 export function textsOf(xml: string, name: string): string[] {
-  return [...xml.matchAll(new RegExp(`<${name}>([^<]*)</${name}>`, 'g'))].map(([, text = '']) =>
-    text.replace(/&(#?\w+);/g, (_, entity) => characterOf(entity)),
-  );
-}
-
-function characterOf(entity: string): string {
-  if (Object.hasOwn(ENTITIES, entity)) return ENTITIES[entity] as string;
-  const code = /^#(\d+|x[\da-fA-F]+)$/.test(entity) ? Number(`0${entity.slice(1)}`) : Number.POSITIVE_INFINITY;
-  if (code > 0x10ffff) throw new AwsError(400, 'MalformedXML', 'The XML you provided was not well-formed.');
-  return String.fromCodePoint(code);
+  const within = (node: unknown): string[] => {
+    if (!(node instanceof XmlElement)) return [];
+    return node.name === name ? [node.text] : node.children.flatMap(within);
+  };
+  try {
+    return within(parseXml(xml).root);
+  } catch {
+    throw new AwsError(400, 'MalformedXML', 'The XML you provided was not well-formed.');
+  }
 }

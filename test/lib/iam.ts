@@ -86,6 +86,8 @@ export function questionsOf({ service, operation, resource, input }: Call): Ques
       return [object('Put', resource.key)];
     case 's3:CopyObject':
       return [object('Get', input.sourceKey), object('Put', resource.key)];
+    case 's3:DeleteObject':
+      return [object('Delete', resource.key)];
     case 's3:DeleteObjects':
       return input.keys.map((key) => object('Delete', key));
     case 's3:ListObjectsV2':

@@ -3,14 +3,17 @@ import { readdir } from 'node:fs/promises';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { GetObjectCommand, PutObjectCommand, paginateListObjectsV2, S3, type S3Client } from '@aws-sdk/client-s3';
 import { createPresignedPost } from '@aws-sdk/s3-presigned-post';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
+import * as s3Library from '../../control/platform/aws/s3.ts';
+import { Bucket as ControlBucket } from '../../control/platform/bucket/bucket.ts';
 import { EXPIRY_RULES } from '../../control/platform/bucket/layout.ts';
 import { listen } from '../../local/host/listen.ts';
-import { BodyReader } from '../../local/s3/body-reader.ts';
+import { readParts } from '../../local/s3/form.ts';
 import { clientOf, useStandIns } from './stand-ins.ts';
 
 const standIns = useStandIns();
@@ -66,6 +69,15 @@ describe('objects', () => {
 
     await s3.deleteObjects({ Bucket, Delete: { Objects: keys.map((Key) => ({ Key })) } });
     expect((await s3.listObjectsV2({ Bucket, Prefix: 'odd/' })).KeyCount).toBe(0);
+  });
+
+  test('with a key that XML cannot hold fail a batch, so the control plane deletes them singly', async () => {
+    const Objects = ['unfit/plain', 'unfit/\x01', 'unfit/\uFFFF'].map((Key) => ({ Key }));
+    for (const { Key } of Objects) await s3.putObject({ Bucket, Key, Body: 'x' });
+    await expect(s3.deleteObjects({ Bucket, Delete: { Objects } })).rejects.toMatchObject({ name: 'MalformedXML' });
+    expect(standIns.objects.list('unfit/')).toHaveLength(3);
+    await new ControlBucket(async () => ({ ...s3Library, client: s3 }), Bucket).empty('unfit/');
+    expect(standIns.objects.list('unfit/')).toEqual([]);
   });
 
   test('are listed in pages, with common prefixes', async () => {
@@ -177,6 +189,10 @@ describe('a presigned URL', () => {
 
 describe('a presigned POST', () => {
   async function post(changes: Record<string, string>, bytes: Buffer, Expires = 60) {
+    return fetch(await formRequest(changes, bytes, Expires));
+  }
+
+  async function formRequest(changes: Record<string, string>, bytes: Buffer, Expires = 60) {
     const Conditions = [['content-length-range', 1, 2_000_000] as const];
     const { url, fields } = await createPresignedPost(signer, {
       Bucket,
@@ -187,7 +203,7 @@ describe('a presigned POST', () => {
     const body = new FormData();
     for (const [name, value] of Object.entries({ ...fields, ...changes })) body.append(name, value);
     body.append('file', new Blob([bytes]), 'named');
-    return fetch(url, { method: 'POST', body });
+    return new Request(url, { method: 'POST', body });
   }
 
   test("stores under its prefix, and is recorded under its signer's role", async () => {
@@ -215,12 +231,42 @@ describe('a presigned POST', () => {
     expect(standIns.objects.get(key)).toBeUndefined();
   });
 
+  test('is refused unless its form is whole, and its fields are few and short', async () => {
+    const key = 'mine/malformed';
+    const one = Buffer.from('x');
+    const form = await formRequest({ key }, Buffer.alloc(1000));
+    const whole = await form.text();
+    const send = (body: string) => codeOf(fetch(form.url, { method: 'POST', headers: form.headers, body }));
+    const many = Object.fromEntries(Array.from({ length: 100 }, (_, index) => [`x-ignore-${index}`, '']));
+    expect(await send(whole.slice(0, 100))).toBe('400 IncompleteBody');
+    expect(await send(whole.slice(0, -500))).toBe('400 IncompleteBody');
+    expect(await send(whole.replace('name="file"', 'name="other"'))).toBe('400 InvalidArgument');
+    expect(await codeOf(post({ key, ...many }, one))).toBe('400 InvalidArgument');
+    expect(await codeOf(post({ key, 'x-ignore-long': 'x'.repeat(20_481) }, one))).toBe('400 InvalidRequest');
+    expect(standIns.objects.get(key)).toBeUndefined();
+  });
+
+  test('leaves nothing when its sender goes away', async () => {
+    const form = await formRequest({ key: 'mine/left' }, Buffer.alloc(1_000_000));
+    const body = Buffer.from(await form.arrayBuffer());
+    const partials = () => readdir(join(standIns.dataDir, 'bucket/partial'));
+    const headers = { ...Object.fromEntries(form.headers), 'content-length': body.length };
+    const sender = request(form.url, { method: 'POST', headers }).on('error', () => {});
+    sender.write(body.subarray(0, 500_000));
+    await expect.poll(partials, { timeout: 30_000 }).toHaveLength(1);
+    sender.destroy();
+    await expect.poll(partials, { timeout: 30_000 }).toEqual([]);
+    expect(standIns.objects.get('mine/left')).toBeUndefined();
+  });
+
   test('finds its boundary however the body is cut', async () => {
     const piece = fc.string({ unit: fc.constantFrom('\r', '\n', '-', 'b', '\r\n--b'), maxLength: 4 });
     const property = fc.asyncProperty(fc.array(piece), async (pieces) => {
-      const chunks = [...pieces, '\r\n', '--bb'].filter(Boolean);
-      const reader = new BodyReader(Readable.from(chunks.map((chunk) => Buffer.from(chunk))));
-      expect(await reader.text('\r\n--bb')).toBe(chunks.join('').split('\r\n--bb')[0]);
+      const head = '--bb\r\nContent-Disposition: form-data; name="file"\r\n\r\n';
+      const content = [...pieces, '\r\n', '--bb'].filter(Boolean);
+      const body = Readable.from([head, ...content, '--'].map((chunk) => Buffer.from(chunk)));
+      const { file } = await readParts(body, 'multipart/form-data; boundary=bb');
+      expect(await text(file)).toBe(content.join('').split('\r\n--bb')[0]);
     });
     await fc.assert(property, { seed: 1, numRuns: 500 });
   });

@@ -12,6 +12,9 @@ const LINK_SECONDS = 300;
 
 const KEYS_PER_DELETE = 1000;
 
+/** A sandbox may give an upload such a name. XML cannot hold it, so S3 would refuse the whole batch. */
+const UNFIT_FOR_XML = /[\p{Control}\p{Noncharacter_Code_Point}]/u;
+
 export class Bucket {
   readonly #s3: Service<typeof S3>;
   readonly #name: string;
@@ -81,9 +84,12 @@ export class Bucket {
   }
 
   async delete(keys: string[]): Promise<void> {
-    const { client, DeleteObjectsCommand } = await this.#s3();
-    for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
-      const Objects = keys.slice(start, start + KEYS_PER_DELETE).map((Key) => ({ Key }));
+    const { client, DeleteObjectCommand, DeleteObjectsCommand } = await this.#s3();
+    const batched = keys.filter((key) => !UNFIT_FOR_XML.test(key));
+    for (const Key of keys.filter((key) => UNFIT_FOR_XML.test(key)))
+      await client.send(new DeleteObjectCommand({ Bucket: this.#name, Key }));
+    for (let start = 0; start < batched.length; start += KEYS_PER_DELETE) {
+      const Objects = batched.slice(start, start + KEYS_PER_DELETE).map((Key) => ({ Key }));
       const command = new DeleteObjectsCommand({ Bucket: this.#name, Delete: { Objects, Quiet: true } });
       // S3 answers 200 even when some of the keys failed.
       const failure = (await client.send(command)).Errors?.[0];

@@ -239,8 +239,11 @@ describe('what is written is read back', () => {
   });
 
   test("S3's XML", () => {
-    holds(fc.array(near(['a&amp;<b>'])), (Key) =>
-      expect(textsOf(xmlReply(200, 'List', { Key }).body, 'Key')).toEqual(Key),
-    );
+    holds(fc.array(near(['a&amp;<b>'])), (Key) => {
+      const read = (Key: string[]) => textsOf(xmlReply(200, 'List', { Key }).body, 'Key');
+      const fit = Key.map((key) => key.replace(/[^\t\n\r -\uD7FF\uE000-\uFFFD\u{10000}-\u{10FFFF}]/gu, ''));
+      expect(read(fit)).toEqual(fit);
+      if (fit.join() !== Key.join()) expect(() => read(Key)).toThrow('not well-formed');
+    });
   });
 });
