@@ -110,7 +110,7 @@ export async function build(root, out, withTypes) {
     run({ sandgate: 'bin/sandgate.ts', local: 'local/index.ts' }, { banner, external, splitting: true }),
     run({ 'bench/main': 'bench/main.ts' }, { banner, external }),
     run({ 'soak/main': 'soak/main.ts', 'soak/runtime': 'soak/runtime.ts' }, { banner, external }),
-    run({ cdk: 'lib/index.ts', app: 'bin/app.ts' }, { packages: 'external' }),
+    run({ cdk: 'lib/index.ts', app: 'bin/app.ts' }, { external: [...external, 'aws-cdk-lib', 'constructs'] }),
     // Each folder is deployed alone, so each has its own chunks. What is behind `import()` costs a start nothing.
     ...Object.entries(DEPLOYED).map(([name, source]) =>
       run(
