@@ -1,3 +1,5 @@
+import { LRUCache } from 'lru-cache';
+
 interface Bounds<Value> {
   entries: number;
   weight?: number;
@@ -5,39 +7,29 @@ interface Bounds<Value> {
 }
 
 /** Forgets its oldest entries once it has too many, or they weigh too much. The newest always stays. */
-export class BoundedMap<Value> {
-  private readonly items = new Map<string, { value: Value; weight: number }>();
-  private weight = 0;
-  private deletions = 0;
-  /** Kept between evictions, since a new one would step over every entry that has been deleted. */
-  private byAge: MapIterator<[string, { value: Value }]> | undefined;
+export class BoundedMap<Value extends {}> {
+  private readonly entries: number;
+  private readonly cache: LRUCache<string, Value>;
 
-  constructor(private readonly bounds: Bounds<Value>) {}
+  constructor({ entries, weight = entries, onEvict }: Bounds<Value>) {
+    this.entries = entries;
+    // Given `max`, the cache would take the memory for all its entries at once, in every idle daemon.
+    this.cache = new LRUCache({
+      maxSize: weight,
+      disposeAfter: (value, _, why) => why === 'evict' && onEvict?.(value),
+    });
+  }
 
   get(key: string): Value | undefined {
-    return this.items.get(key)?.value;
+    return this.cache.peek(key);
   }
 
   set(key: string, value: Value, weight = 0): void {
-    this.delete(key);
-    this.items.set(key, { value, weight });
-    this.weight += weight;
-    const { entries, weight: most = Infinity } = this.bounds;
-    while (this.items.size > 1 && (this.items.size > entries || this.weight > most)) {
-      this.byAge ??= this.items.entries();
-      const oldest = this.byAge.next().value;
-      if (!oldest) return;
-      this.delete(oldest[0]);
-      this.bounds.onEvict?.(oldest[1].value);
-    }
+    this.cache.set(key, value, { size: Math.min(weight || 1, this.cache.maxSize) });
+    if (this.cache.size > this.entries) this.cache.pop();
   }
 
   delete(key: string): void {
-    const item = this.items.get(key);
-    if (!item) return;
-    this.weight -= item.weight;
-    this.items.delete(key);
-    // An iterator that stands still keeps every table that the map has outgrown.
-    if (++this.deletions % 1024 === 0) this.byAge = undefined;
+    this.cache.delete(key);
   }
 }
