@@ -1,11 +1,11 @@
 import { equal } from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Deployment } from '../../local/deployment.ts';
-import { packageRoot } from '../../local/host/folders.ts';
+import { isWithin, packageRoot } from '../../local/host/folders.ts';
 import { MiB } from '../../protocol/limits.ts';
 import { connect, getSandbox } from '../../sdk/index.ts';
 import { inTurn, type Trial } from '../measure.ts';
@@ -97,9 +97,11 @@ function loadedWith(entry: string): string[] {
   return [...files];
 }
 
+/** The folder also holds the chunks of the build before, so this goes by the build's own list. */
 function filesBeside(entry: string): string[] {
-  const entries = readdirSync(dirname(entry), { recursive: true, withFileTypes: true });
-  return entries.filter((each) => each.isFile()).map((each) => join(each.parentPath, each.name));
+  const dist = join(packageRoot(), 'dist');
+  const { files }: { files: string[] } = JSON.parse(readFileSync(join(dist, '.stamp.json'), 'utf8'));
+  return files.map((file) => join(dist, file)).filter((file) => isWithin(file, dirname(entry)));
 }
 
 const sizeOf = (files: string[]): number => files.reduce((sum, file) => sum + statSync(file).size, 0) / MiB;
