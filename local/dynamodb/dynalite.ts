@@ -49,7 +49,7 @@ export async function openDatabase(path: string): Promise<Database> {
       }
     },
     repair: (tableName) => repair(store, tableName),
-    close: promisify((done) => store.lifecycleManager.gracefulClose(done)),
+    close: promisify((done) => void store.lifecycleManager.gracefulClose(done)),
   };
 }
 
