@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { drainDeployment } from '../control/app/jobs/drain.ts';
 import type { Platform } from '../control/platform/platform.ts';
+import { backoffMs } from '../protocol/backoff.ts';
 import type { Cluster } from './ecs/cluster.ts';
 
 /** A pass waits 20 s for saves under way, so this allows minutes for a long save and seconds for one that fails. */
@@ -19,7 +20,7 @@ export async function drain(platform: Platform, cluster: Cluster): Promise<void>
     } catch (error) {
       cause = error;
     }
-    await sleep(25 * 2 ** fruitless);
+    await sleep(backoffMs(fruitless, { firstMs: 25 }));
   }
 
   await Promise.all(cluster.live.map((task) => cluster.stop(task, 'The local server is closing')));

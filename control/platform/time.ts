@@ -1,4 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
+import { backoffMs } from '../../protocol/backoff.ts';
 
 /** Deadlines are moments on `Date.now()`'s clock. A daemon takes only whole milliseconds. */
 export function timeLeft(deadline: number): number {
@@ -13,7 +14,7 @@ export function pause(since: number, deadline: number): Promise<void> {
 
 /** Waits before a further try at what AWS left undone: a random time, up to 50 ms at first and doubling to a second. */
 export function backOff(triesMade: number): Promise<void> {
-  return setTimeout(Math.random() * Math.min(1000, 25 * 2 ** triesMade));
+  return setTimeout(backoffMs(triesMade - 1, { firstMs: 50, longestMs: 1000, jitter: 1 }));
 }
 
 export function iso(time: number): string {

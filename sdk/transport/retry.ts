@@ -1,8 +1,8 @@
+import { backoffMs } from '../../protocol/backoff.ts';
 import { SandboxError } from '../../protocol/errors.ts';
 import { pause } from '../streams/abort.ts';
 
-const FIRST_DELAY_MS = 50;
-const LONGEST_DELAY_MS = 4000;
+const DELAYS = { firstMs: 50, longestMs: 4000, jitter: 0.5 };
 
 export function isRetryable(error: unknown): error is SandboxError {
   return error instanceof SandboxError && (error.code === 'CONNECTION_FAILED' || error.context.retryable === true);
@@ -35,8 +35,7 @@ export class Backoff {
   async after(error: unknown, limitMs = this.#limitMs): Promise<void> {
     if (!isRetryable(error)) throw error;
     if (this.#faults === 0) this.#firstFaultAt = performance.now();
-    const step = Math.min(FIRST_DELAY_MS * 2 ** this.#faults++, LONGEST_DELAY_MS);
-    const delay = (Number(error.context.retryAfterMs) || 0) + step * (0.5 + Math.random() / 2);
+    const delay = (Number(error.context.retryAfterMs) || 0) + backoffMs(this.#faults++, DELAYS);
     if (performance.now() + delay - this.#firstFaultAt > Math.min(limitMs, this.#limitMs)) throw error;
     await pause(delay, this.#signal);
   }

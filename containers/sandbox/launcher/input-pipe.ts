@@ -1,9 +1,8 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { attempt, type Fifo, openWriter, recycleFifo, removeFifo, takeFifo } from './fifos.ts';
-
-const LONGEST_KNOCK_PAUSE_MS = 200;
 
 export function inputClosed(): SandboxError {
   return new SandboxError('INPUT_CLOSED', 'The process takes no more input: its stdin is closed.', {
@@ -56,7 +55,7 @@ export class InputPipe {
   end(): void {
     if (this.writer === undefined && !this.socket?.writable) return;
     this.writeLast('');
-    this.keepKnocking(1);
+    this.keepKnocking(0);
   }
 
   /** From now on a write fails if the child has closed its end. */
@@ -99,10 +98,11 @@ export class InputPipe {
   }
 
   /** Opening a FIFO, as `cat /dev/stdin` does, waits for a writer. A short visit from one lets it through. */
-  private keepKnocking(pauseMs: number): void {
+  private keepKnocking(knocks: number): void {
+    const pauseMs = backoffMs(knocks, { firstMs: 1, longestMs: 200 });
     this.knocking = setTimeout(() => {
       this.knock();
-      this.keepKnocking(Math.min(pauseMs * 2, LONGEST_KNOCK_PAUSE_MS));
+      this.keepKnocking(knocks + 1);
     }, pauseMs);
   }
 

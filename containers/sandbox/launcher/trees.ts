@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import type { Signal } from '../../../protocol/common.ts';
 import { KILL_GRACE_MS } from '../../../protocol/limits.ts';
 
@@ -77,9 +78,9 @@ export async function endTrees(trees: Tree[], signal: Signal = 'SIGKILL'): Promi
 
 async function pollUntil(condition: () => boolean): Promise<boolean> {
   const deadline = performance.now() + KILL_GRACE_MS;
-  for (let pause = 2; !condition(); pause = Math.min(pause * 2, 100)) {
+  for (let waits = 0; !condition(); waits++) {
     if (performance.now() > deadline) return false;
-    await delay(pause);
+    await delay(backoffMs(waits, { firstMs: 2, longestMs: 100 }));
   }
   return true;
 }

@@ -1,6 +1,7 @@
 import { get } from 'node:http';
 import { connect } from 'node:net';
 import type * as z from 'zod';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { portCondition } from '../../../protocol/processes.ts';
 import type { Call } from '../server/endpoint.ts';
@@ -10,7 +11,7 @@ import type { Process } from './process.ts';
 type Condition = z.output<typeof portCondition>;
 
 const HOSTS = ['127.0.0.1', '::1'];
-const DEFAULT_INTERVAL_MS = 500;
+const DEFAULT_INTERVALS = { firstMs: 10, longestMs: 500, growth: 1.5 };
 
 /** Even a request that will not wait gets one fair try. */
 const LEAST_PROBE_MS = 1000;
@@ -49,10 +50,13 @@ export async function waitForPort(
   call: Pick<Call, 'waitMs' | 'signal'>,
 ): Promise<boolean> {
   const ending = process?.ending ?? new Notifier();
-  for (let backoff = 10; ; backoff = Math.min(backoff * 1.5, DEFAULT_INTERVAL_MS)) {
+  for (let waits = 0; ; waits++) {
     if (await isReady(condition, Math.max(call.waitMs(), LEAST_PROBE_MS))) return true;
     if (process?.ended) throw exitedBeforeReady(process, condition.port);
-    await ending.next(Math.min(condition.interval ?? backoff, call.waitMs()), call.signal());
+    await ending.next(
+      Math.min(condition.interval ?? backoffMs(waits, DEFAULT_INTERVALS), call.waitMs()),
+      call.signal(),
+    );
     if (!process?.ended && (call.waitMs() === 0 || call.signal().aborted)) return false;
   }
 }

@@ -1,8 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { hasCode } from '../../../protocol/errors.ts';
 
 const ATTEMPTS = 6;
-const FIRST_PAUSE_MS = 100;
 
 /** No attempt begins later than this, so a store that never answers costs about a minute. */
 const PATIENCE_MS = 45_000;
@@ -18,6 +18,6 @@ export async function withRetries<Result>(signal: AbortSignal, attempt: () => Pr
       const mayPass = hasCode(error, 'TRANSFER_FAILED') && error.context.status !== 404;
       if (!mayPass || count === ATTEMPTS || performance.now() > deadline) throw error;
     }
-    await delay(FIRST_PAUSE_MS * 2 ** (count - 1), undefined, { signal });
+    await delay(backoffMs(count - 1, { firstMs: 100 }), undefined, { signal });
   }
 }

@@ -1,17 +1,18 @@
 import { writeSync } from 'node:fs';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { attempt } from '../launcher/fifos.ts';
 import { inputClosed } from '../launcher/input-pipe.ts';
 import { type Deferred, deferred } from '../system/time.ts';
 
 const NEWLINE = 0x0a;
 const END_OF_FILE = '\x04';
-const LONGEST_RETRY_MS = 50;
+const RETRIES = { firstMs: 1, longestMs: 50 };
 
 /** Types into a terminal without ever blocking. Node cannot wait for room in one, so a full one is tried again. */
 export class PtyInput {
   private readonly queue: { bytes: Buffer; written: Deferred<void> }[] = [];
   private retry: NodeJS.Timeout | undefined;
-  private retryMs = 1;
+  private waits = 0;
   private inLine = false;
   private closed = false;
 
@@ -50,13 +51,12 @@ export class PtyInput {
     try {
       for (let entry = this.queue[0]; entry; entry = this.queue[0]) {
         entry.bytes = entry.bytes.subarray(writeSync(this.fd, entry.bytes));
-        this.retryMs = 1;
+        this.waits = 0;
         if (entry.bytes.length === 0) this.queue.shift()?.written.resolve();
       }
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === 'EAGAIN') this.retry = setTimeout(() => this.flush(), this.retryMs);
-      else this.close();
-      this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') this.close();
+      else this.retry = setTimeout(() => this.flush(), backoffMs(this.waits++, RETRIES));
     }
   }
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { messageOf } from '../../../protocol/errors.ts';
 import { CALLBACK_HEADERS, isOver, type MeetingEvent } from '../../../protocol/meetings.ts';
 import { VERSION } from '../../../protocol/version.ts';
@@ -17,7 +18,6 @@ const REPLY_MS = 10_000;
 const CLAIM_MS = REPLY_MS + 5000;
 
 const POLL_MS = 250;
-const FIRST_RETRY_MS = 1000;
 
 /** How far a meeting's callbacks have come. Only the job that last wrote it may send, so they stay in order. */
 export interface Callbacks extends Stored {
@@ -71,7 +71,7 @@ async function sendSome(platform: Platform, meeting: Meeting, seen: Draft<Callba
       state = { ...claimed, ...reach(event.sequence), ...(error === undefined && { failures: 0, error }) };
       continue;
     }
-    const notBefore = Date.now() + Math.min(recheckMs, FIRST_RETRY_MS * 2 ** claimed.failures);
+    const notBefore = Date.now() + backoffMs(claimed.failures, { firstMs: 1000, longestMs: recheckMs });
     await table.swap<Callbacks>({ ...claimed, notBefore, failures: claimed.failures + 1, error });
     return;
   }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { hasCode } from '../../../protocol/errors.ts';
 import { DEFAULT_IMAGE } from '../../../protocol/task-size.ts';
 import type { Platform } from '../../platform/platform.ts';
@@ -91,11 +92,11 @@ export async function retryStart(
   if (attempt >= MAX_ATTEMPTS[fault]) {
     return failStart(platform, seen, attempt > 1 ? `${reason} It was tried ${attempt} times.` : reason);
   }
-  const backoffMs = fault === 'died' ? 0 : Math.min(15_000, 125 * 2 ** attempt) * (0.5 + Math.random());
+  const delayMs = fault === 'died' ? 0 : backoffMs(attempt - 1, { firstMs: 375, longestMs: 22_500, jitter: 2 / 3 });
   // After `busy` a task may exist, and only the same launch id finds it.
   const task = fault === 'busy' ? seen.task : newLaunch();
   const { changed, record } = await amend(platform, seen, {
-    status: starting(attempt + 1, backoffMs),
+    status: starting(attempt + 1, delayMs),
     task,
     slot: seen.slot,
   });

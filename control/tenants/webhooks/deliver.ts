@@ -1,4 +1,5 @@
 import { createHmac } from 'node:crypto';
+import { backoffMs } from '../../../protocol/backoff.ts';
 import { messageOf } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import { VERSION } from '../../../protocol/version.ts';
@@ -41,11 +42,11 @@ export async function deliver(platform: Platform, id: string): Promise<void> {
     const delivered = result.error === undefined || before === 'delivered';
     const status: Delivery['status'] = delivered ? 'delivered' : tries < LIMITS.webhookAttempts ? 'pending' : 'failed';
     // A retry that was asked for meanwhile has set `tries` back.
-    const backoffMs = tries === 0 ? 0 : settings.sweepSeconds * 1000 * 2 ** (tries - 1);
+    const delayMs = tries === 0 ? 0 : backoffMs(tries - 1, { firstMs: settings.sweepSeconds * 1000 });
     return {
       status,
       attempts: [...attempts, attempt].slice(-LIMITS.webhookAttempts),
-      dueAt: status === 'pending' ? Date.now() + backoffMs : undefined,
+      dueAt: status === 'pending' ? Date.now() + delayMs : undefined,
     };
   });
 }
