@@ -1,3 +1,5 @@
+import { formatAge, formatDuration, terse } from '../protocol/durations.ts';
+
 /** Resolves once the stream has taken the data, so that a slow reader holds the source back. */
 export function write(stream: NodeJS.WriteStream, data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => stream.write(data, (error) => (error ? reject(error) : resolve())));
@@ -30,23 +32,9 @@ export function table(headings: string[], rows: (string | number | undefined)[][
   return cells.map((row) => line(row).trimEnd()).join('\n');
 }
 
-const UNITS = [
-  ['d', 86_400],
-  ['h', 3600],
-  ['m', 60],
-] as const;
-
 /** "5m ago", or "in 3d". */
 export function relativeTime(time: string | Date): string {
-  const seconds = (Date.now() - new Date(time).getTime()) / 1000;
-  const [unit, length] = UNITS.find(([, each]) => Math.abs(seconds) >= each) ?? ['s', 1];
-  const amount = `${Math.round(Math.abs(seconds) / length)}${unit}`;
-  return seconds > -1 ? `${amount} ago` : `in ${amount}`;
+  return formatAge(Date.now() - new Date(time).getTime(), terse);
 }
 
-/** "0.4s", "12s" or "3m 20s". */
-export function formatDuration(ms: number): string {
-  const seconds = Math.round(ms / 1000);
-  if (seconds < 60) return `${seconds < 10 ? (ms / 1000).toFixed(1) : seconds}s`;
-  return `${Math.floor(seconds / 60)}m ${seconds % 60}s`;
-}
+export const terseDuration = (ms: number): string => formatDuration(ms, terse);

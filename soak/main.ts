@@ -1,4 +1,5 @@
 // `npm run soak -- [--seed N] [--calls N] [--clients N] [--strikes N] [--minutes N]`
+
 import { randomInt } from 'node:crypto';
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -6,6 +7,7 @@ import { join } from 'node:path';
 import { Command, InvalidArgumentError } from 'commander';
 import { Cleanup } from '../local/host/cleanup.ts';
 import { removeTree } from '../local/host/folders.ts';
+import { formatDuration } from '../protocol/durations.ts';
 import { messageOf } from '../protocol/errors.ts';
 import { Report } from './report.ts';
 import { startRig } from './rig.ts';
@@ -40,10 +42,9 @@ console.error(`Seed ${plan.seed}: ${plan.calls} calls from ${plan.clients} clien
 const run = startRig(folder, plan.seed, report, cleanup).then((rig) => soak(rig, plan));
 const gauges = await Promise.race([run, cutShort]).catch((error: unknown) => void report.fail(messageOf(error)));
 
-const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
 const { failed, calls, slowestMs, failures } = report;
-const verdict = `Seed ${plan.seed} ${failed ? 'failed' : 'passed'}: ${calls} calls in ${seconds(performance.now())}`;
-console.log([...report.lines(), ...(gauges ?? []), `${verdict}, the slowest ${seconds(slowestMs)}.`].join('\n'));
+const verdict = `Seed ${plan.seed} ${failed ? 'failed' : 'passed'}: ${calls} calls in ${formatDuration(performance.now())}`;
+console.log([...report.lines(), ...(gauges ?? []), `${verdict}, the slowest ${formatDuration(slowestMs)}.`].join('\n'));
 if (failed) console.log(`${failures.slice(0, 20).join('\n')}\nThe handlers' log is ${join(folder, 'control.log')}.`);
 await cleanup.run();
 await removeTree(failed ? join(folder, 'data') : folder);

@@ -5,7 +5,7 @@ import { duration } from '../../protocol/sandboxes.ts';
 import type { ActivityFilter } from '../../sdk/index.ts';
 import { take } from '../../sdk/transport/paging.ts';
 import { action, define, wholeNumber, withCommonOptions } from '../define.ts';
-import { formatDuration, table, write } from '../output.ts';
+import { table, terseDuration, write } from '../output.ts';
 
 const SHOWN_CHARACTERS = 80;
 
@@ -59,7 +59,7 @@ export function addActivity(program: Command): void {
           entry.timestamp,
           entry.action,
           entry.outcome,
-          entry.durationMs === undefined ? undefined : formatDuration(entry.durationMs),
+          entry.durationMs === undefined ? undefined : terseDuration(entry.durationMs),
           entry.keyId,
           entry.sandboxId,
           (entry.tool ?? entry.target ?? entry.error)?.slice(0, SHOWN_CHARACTERS),

@@ -5,7 +5,7 @@ import type { AccountOptions } from '../doctor/account.ts';
 import { type Examination, type Result, runChecks } from '../doctor/check.ts';
 import { examineDeployment } from '../doctor/deployment.ts';
 import { interruption, reportFailure } from '../interrupt.ts';
-import { formatDuration, printable, printJson, printLine } from '../output.ts';
+import { printable, printJson, printLine, terseDuration } from '../output.ts';
 import { port } from './dev.ts';
 
 const JSON_HELP = 'print the results as JSON';
@@ -72,7 +72,7 @@ async function examine({ checks, tidy }: Examination, command: Command): Promise
 }
 
 function describe({ name, status, detail, remedy, requestId, durationMs }: Result): string {
-  const time = durationMs >= 1000 ? ` (${formatDuration(durationMs)})` : '';
+  const time = durationMs >= 1000 ? ` (${terseDuration(durationMs)})` : '';
   const lines = [detail + time, remedy && `Remedy: ${remedy}`, requestId && `Request id: ${requestId}`];
   const text = lines.flatMap((line) => (line ? line.split('\n').map(printable) : []));
   return (

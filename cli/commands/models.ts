@@ -23,7 +23,7 @@ import {
   wholeNumber,
   withCommonOptions,
 } from '../define.ts';
-import { formatDuration, note, relativeTime, table } from '../output.ts';
+import { note, relativeTime, table, terseDuration } from '../output.ts';
 
 function modelRow(
   { id, category, pricing, limits, performance, availability }: ModelInfo,
@@ -73,9 +73,9 @@ function settingsTable(settings: ModelSettings): string {
     [
       ['default', defaultModel ?? 'auto'],
       ['fallback', fallback ? fallback.join(', ') || 'none' : 'auto'],
-      ['first-token-timeout', formatDuration(settings.firstTokenTimeoutMs)],
-      ['stall-timeout', formatDuration(settings.stallTimeoutMs)],
-      ['cooldown', formatDuration(settings.cooldownMs)],
+      ['first-token-timeout', terseDuration(settings.firstTokenTimeoutMs)],
+      ['stall-timeout', terseDuration(settings.stallTimeoutMs)],
+      ['cooldown', terseDuration(settings.cooldownMs)],
       ...Object.entries(providers).map(([name, { url, secret, models }]) => [
         `provider ${name}`,
         joined(url, secret && `key in ${secret}`, models?.map(({ id }) => id).join(', ')),

@@ -5,7 +5,7 @@ import { newId } from '../../sdk/transport/transport.ts';
 import { Context } from '../context.ts';
 import { define, repeated, withCommonOptions } from '../define.ts';
 import { Exit, interruption } from '../interrupt.ts';
-import { formatDuration, note } from '../output.ts';
+import { note, terseDuration } from '../output.ts';
 import { pipelineFile } from '../recipes/schemas.ts';
 import { packSource } from '../recipes/source.ts';
 import { readYamlFile } from '../recipes/yaml-file.ts';
@@ -90,7 +90,7 @@ async function runPipeline(context: Context, file: string, flags: RunFlags): Pro
   if (artifacts.length > 0)
     note(`Saved ${artifacts.length === 1 ? artifacts[0] : `${artifacts.length} files in ${folder}`}.`);
   if (run.result !== undefined) note(`Result: ${JSON.stringify(run.result)}`);
-  note(run.error ?? `Passed in ${formatDuration(run.durationMs ?? 0)}.`);
+  note(run.error ?? `Passed in ${terseDuration(run.durationMs ?? 0)}.`);
 }
 
 /** Flags outrank the file. */

@@ -7,7 +7,7 @@ import type { RunInfo, RunStatus } from '../../sdk/index.ts';
 import type { Context } from '../context.ts';
 import { action, define, seconds, wholeNumber, withCommonOptions } from '../define.ts';
 import { interruption } from '../interrupt.ts';
-import { formatDuration, printable, relativeTime, table } from '../output.ts';
+import { printable, relativeTime, table, terseDuration } from '../output.ts';
 import { saveArtifacts } from '../runs/artifacts.ts';
 import { describeStep, printStepLog, printSteps } from '../runs/watch.ts';
 import { readTextFile } from '../text-file.ts';
@@ -59,7 +59,7 @@ export function addRuns(program: Command): void {
 
 const templateOf = ({ template, version }: RunInfo): string | undefined =>
   template ? `${template}@${version}` : undefined;
-const timeOf = (ms?: number | null): string | undefined => (typeof ms === 'number' ? formatDuration(ms) : undefined);
+const timeOf = (ms?: number | null): string | undefined => (typeof ms === 'number' ? terseDuration(ms) : undefined);
 
 async function list(
   context: Context,

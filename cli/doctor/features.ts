@@ -4,7 +4,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { buffer, text } from 'node:stream/consumers';
 import { hasCode } from '../../protocol/errors.ts';
-import { MiB } from '../../protocol/limits.ts';
+import { formatBytes, MiB } from '../../protocol/limits.ts';
 import type { Client, Sandbox } from '../../sdk/index.ts';
 import { type Check, expectText, Finding } from './check.ts';
 
@@ -37,7 +37,7 @@ export function featureChecks(client: Client, sandbox: Sandbox): Check[] {
         await sandbox.writeFile('/tmp/large', bytes);
         const { content } = await sandbox.readFile('/tmp/large', { encoding: 'none' });
         if (!bytes.equals(await buffer(content))) throw new Error('A file came back changed.');
-        return `${LARGE_FILE_BYTES / MiB} MiB went in and out`;
+        return `${formatBytes(LARGE_FILE_BYTES)} went in and out`;
       },
       { seconds: 180, remedy: 'Large files travel through S3, so this machine and the sandboxes must both reach it.' },
     ),

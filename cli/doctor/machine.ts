@@ -6,11 +6,12 @@ import { claimDataFolder } from '../../local/host/data-folder.ts';
 import { removeTree } from '../../local/host/folders.ts';
 import { LOOPBACK, listen } from '../../local/host/listen.ts';
 import { type LocalServer, startLocal } from '../../local/index.ts';
+import { formatBytes, MiB } from '../../protocol/limits.ts';
 import { connect, getSandbox, type Sandbox } from '../../sdk/index.ts';
 import { type Check, type Examination, expectText, Finding } from './check.ts';
 
 const LEAST_NODE = '20.19.0';
-const LEAST_FREE_GIB = 2;
+const LEAST_FREE_BYTES = 2048 * MiB;
 
 /** Each with the Debian package that has it. */
 const SAVE_PROGRAMS = { tar: 'tar', zstd: 'zstd' };
@@ -78,9 +79,8 @@ export function examineMachine({ port, data }: { port: number; data: string }): 
         // On the same file system, since how that is mounted decides whether sandboxes run.
         trialFolder = await mkdtemp(join(nearestExisting(folder), '.sandgate-doctor-'));
         const { bavail, bsize } = await statfs(trialFolder);
-        const freeGiB = (bavail * bsize) / 2 ** 30;
-        const found = `${folder}, with ${freeGiB.toFixed(1)} GiB free`;
-        if (freeGiB >= LEAST_FREE_GIB) return found;
+        const found = `${folder}, with ${formatBytes(bavail * bsize)} free`;
+        if (bavail * bsize >= LEAST_FREE_BYTES) return found;
         throw new Finding('warning', found, 'Free some space, or choose another folder with --data.');
       },
     },

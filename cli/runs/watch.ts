@@ -2,13 +2,13 @@ import type { StepInfo } from '../../protocol/runs.ts';
 import type { RunInfo } from '../../sdk/index.ts';
 import { pause } from '../../sdk/streams/abort.ts';
 import type { Context } from '../context.ts';
-import { formatDuration, note, printJson, write } from '../output.ts';
+import { note, printJson, terseDuration, write } from '../output.ts';
 
 const POLL_MS = 250;
 
 export function describeStep({ status, exitCode, durationMs }: StepInfo): string {
   const code = exitCode ? ` with code ${exitCode}` : '';
-  return `${status.replace('_', ' ')}${code}${durationMs === undefined ? '' : ` in ${formatDuration(durationMs)}`}`;
+  return `${status.replace('_', ' ')}${code}${durationMs === undefined ? '' : ` in ${terseDuration(durationMs)}`}`;
 }
 
 /** Relays one step's output to its end, byte for byte; with --json, as a line for each event. */

@@ -1,12 +1,13 @@
 import { useQuery } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
 import { Link } from 'wouter';
+import { formatDuration } from '../../protocol/durations.ts';
 import type { ActivityEntry, Client } from '../../sdk/index.ts';
 import { useClient } from '../app/session.ts';
 import { useKeyNames } from '../keys/names.ts';
 import { CodeSample } from '../ui/code-sample.tsx';
 import { Dialog } from '../ui/dialog.tsx';
-import { formatDateTime, formatDuration } from '../ui/format.ts';
+import { formatDateTime } from '../ui/format.ts';
 import { Facts } from '../ui/page.tsx';
 import { Notice, QueryView } from '../ui/states.tsx';
 import { AnswerBadge, OutcomeBadge } from './outcome.tsx';

@@ -1,3 +1,4 @@
+import { formatDuration } from '../../protocol/durations.ts';
 import './activity.css';
 import { useQuery } from '@tanstack/react-query';
 import { Download, ScrollText, SearchX } from 'lucide-react';
@@ -13,7 +14,6 @@ import { visible } from '../sandbox/files/paths.ts';
 import { Button } from '../ui/button.tsx';
 import { collect } from '../ui/collect.ts';
 import { download } from '../ui/download.ts';
-import { formatDuration } from '../ui/format.ts';
 import { Page } from '../ui/page.tsx';
 import { ShowMore, usePaged } from '../ui/paged.tsx';
 import { EmptyState, QueryView } from '../ui/states.tsx';

@@ -1,5 +1,6 @@
 import { memo, type ReactNode, useLayoutEffect, useRef } from 'react';
 import { isOver, type MeetingSegment, type MeetingStatus, type MeetingTranscript } from '../../protocol/meetings.ts';
+import { formatClock } from '../ui/format.ts';
 import './transcript.css';
 
 /** Within this of the end, the reader is following, and is kept there. */
@@ -10,8 +11,6 @@ const SILENCES: Partial<Record<MeetingStatus, string>> = {
   lobby: 'The bot is in the lobby. Someone in the meeting must let it in.',
 };
 
-const clock = new Intl.DateTimeFormat(undefined, { timeStyle: 'medium', hourCycle: 'h23' });
-
 const Line = memo(function Line({ speaker, text, timestamp }: MeetingSegment): ReactNode {
   const date = new Date(timestamp);
   return (
@@ -19,7 +18,7 @@ const Line = memo(function Line({ speaker, text, timestamp }: MeetingSegment): R
       <div className="row">
         <bdi className="strong truncate">{speaker}</bdi>
         <time className="muted small" dateTime={timestamp}>
-          {date.getTime() ? clock.format(date) : ''}
+          {date.getTime() ? formatClock(date) : ''}
         </time>
       </div>
       <p dir="auto">{text}</p>

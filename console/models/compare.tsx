@@ -1,10 +1,11 @@
 import { Check, Columns3, X } from 'lucide-react';
 import type { ReactNode } from 'react';
+import { formatDuration } from '../../protocol/durations.ts';
 import type { ModelCapability } from '../../protocol/models.ts';
 import type { ModelInfo } from '../../sdk/index.ts';
 import { Button, IconButton } from '../ui/button.tsx';
 import { Select } from '../ui/fields.tsx';
-import { formatCompact, formatDuration, formatMoney } from '../ui/format.ts';
+import { formatCompact, formatMoney } from '../ui/format.ts';
 import { EmptyState } from '../ui/states.tsx';
 import { MOST_COMPARED, type ViewProps } from './browse.tsx';
 import { CAPABILITIES, isLocked } from './catalogue.ts';

@@ -1,13 +1,14 @@
 import { useQuery } from '@tanstack/react-query';
 import { Download } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
+import { formatBytes } from '../../protocol/limits.ts';
 import type { ArtifactInfo } from '../../sdk/index.ts';
 import { useAction } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { visible } from '../sandbox/files/paths.ts';
 import { Button, IconButton } from '../ui/button.tsx';
 import { download } from '../ui/download.ts';
-import { formatBytes, formatNumber } from '../ui/format.ts';
+import { formatNumber } from '../ui/format.ts';
 import { QueryView } from '../ui/states.tsx';
 
 const FIRST_SHOWN = 10;

@@ -1,3 +1,5 @@
+import { formatDuration } from '../../protocol/durations.ts';
+import { formatBytes } from '../../protocol/limits.ts';
 import './runs.css';
 import { useQuery } from '@tanstack/react-query';
 import { type ReactNode, useId, useRef } from 'react';
@@ -5,7 +7,6 @@ import type { StepInfo } from '../../protocol/runs.ts';
 import { useClient } from '../app/session.ts';
 import { useUrlState } from '../app/url-state.ts';
 import { visible } from '../sandbox/files/paths.ts';
-import { formatBytes, formatDuration } from '../ui/format.ts';
 import { useLogLines } from '../ui/log-lines.ts';
 import { LogView } from '../ui/log-view.tsx';
 import { Meter } from '../ui/meter.tsx';

@@ -1,6 +1,7 @@
 import { useQuery } from '@tanstack/react-query';
 import { Archive, ArchiveRestore, Download, Plus, Trash2 } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
+import { formatBytes } from '../../protocol/limits.ts';
 import { WORKSPACE } from '../../protocol/task.ts';
 import type { BackupInfo, Sandbox } from '../../sdk/index.ts';
 import { LIVE_MS, refresh, useAction } from '../app/queries.ts';
@@ -12,7 +13,7 @@ import { confirm } from '../ui/confirm.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
 import { download } from '../ui/download.ts';
 import { Checkbox, Segments, Select, TextField } from '../ui/fields.tsx';
-import { formatBytes, formatDateTime } from '../ui/format.ts';
+import { formatDateTime } from '../ui/format.ts';
 import { ActionMenu } from '../ui/menu.tsx';
 import { EmptyState, QueryView } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';

@@ -1,6 +1,7 @@
 import { keepPreviousData, useQuery } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
-import { MiB } from '../../protocol/limits.ts';
+import { formatDuration } from '../../protocol/durations.ts';
+import { formatBytes, MiB } from '../../protocol/limits.ts';
 import { SAMPLING } from '../../protocol/usage.ts';
 import type { MetricsSample } from '../../sdk/index.ts';
 import { useUrlState } from '../app/url-state.ts';
@@ -9,7 +10,7 @@ import { Badge } from '../ui/badge.tsx';
 import { Chart } from '../ui/chart.tsx';
 import { CodeSample } from '../ui/code-sample.tsx';
 import { Segments } from '../ui/fields.tsx';
-import { formatBytes, formatDuration, formatMoney, plural } from '../ui/format.ts';
+import { formatClock, formatMoney, plural } from '../ui/format.ts';
 import { Card, Facts } from '../ui/page.tsx';
 import { Notice, QueryView } from '../ui/states.tsx';
 import { Time, useNow } from '../ui/time.tsx';
@@ -22,7 +23,6 @@ const WINDOWS = [
   { value: '60', label: '1 hour' },
 ];
 
-const clockTime = (time: number): string => new Date(time).toLocaleTimeString('en-GB');
 const percent = (value: number): string => `${Number(value.toFixed(1))}%`;
 
 export function Overview({ sandbox, observer, info }: TabProps): ReactNode {
@@ -139,7 +139,7 @@ function Plots({ samples, size }: { samples: MetricsSample[]; size?: Size }): Re
             label={`${name} over time`}
             kind="area"
             series={[{ name, points: samples.map((sample) => [Date.parse(sample.timestamp), sample[field]]) }]}
-            formatX={clockTime}
+            formatX={formatClock}
             formatY={format}
             binary={field !== 'cpuPercent'}
             top={top}

@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from 'react';
+import { formatBytes, MiB } from '../../protocol/limits.ts';
 import { type ToolPolicyChanges, toolRisk } from '../../protocol/tools.ts';
 import type { ToolInfo, ToolPolicy } from '../../sdk/index.ts';
 import { refresh } from '../app/queries.ts';
@@ -6,7 +7,7 @@ import { useClient } from '../app/session.ts';
 import { describeRoles, RoleChoices } from '../keys/roles.tsx';
 import { Checkbox, Select, TextField } from '../ui/fields.tsx';
 import { Form } from '../ui/form.tsx';
-import { formatBytes, formatNumber } from '../ui/format.ts';
+import { formatNumber } from '../ui/format.ts';
 import { NumberField, parseNumber } from '../ui/number-field.tsx';
 import { Facts } from '../ui/page.tsx';
 import { toast } from '../ui/toast.tsx';
@@ -18,7 +19,6 @@ export const RISKS: Record<ToolPolicy['risk'], string> = {
   critical: 'Critical',
 };
 
-const MIB = 1024 * 1024;
 const linesOf = (text: string): string[] =>
   text
     .split('\n')
@@ -37,7 +37,7 @@ export function PolicyForm({ tool: { name, policy } }: { tool: ToolInfo }): Reac
     allowedPaths: policy.allowedPaths.join('\n'),
     restrictedPaths: policy.restrictedPaths.join('\n'),
     formats: policy.formats?.join(', ') ?? '',
-    maxFileBytes: String(Number((policy.maxFileBytes / MIB).toFixed(6))),
+    maxFileBytes: String(Number((policy.maxFileBytes / MiB).toFixed(6))),
     callsPerHour: String(policy.callsPerHour),
   };
   const field = (key: keyof Typed): { value: string; onChange(text: string): void } => ({
@@ -54,7 +54,7 @@ export function PolicyForm({ tool: { name, policy } }: { tool: ToolInfo }): Reac
       allowedPaths: read('allowedPaths', linesOf),
       restrictedPaths: read('restrictedPaths', linesOf),
       formats: read('formats', (text) => text.toLowerCase().match(/[^\s,;*.][^\s,;]*/g)),
-      maxFileBytes: read('maxFileBytes', (text) => Math.round(parseNumber(text) * MIB)),
+      maxFileBytes: read('maxFileBytes', (text) => Math.round(parseNumber(text) * MiB)),
       callsPerHour: read('callsPerHour', parseNumber),
     });
     await refresh(['tools']);

@@ -1,9 +1,10 @@
+import { formatDuration } from '../../protocol/durations.ts';
 import './transcript.css';
 import { ArrowDown, Circle, CircleCheck, CircleDot, LoaderCircle, Sparkles } from 'lucide-react';
 import { type ReactNode, useEffect, useRef, useState } from 'react';
 import { Badge } from '../ui/badge.tsx';
 import { Button, CopyButton } from '../ui/button.tsx';
-import { formatCompact, formatDuration, formatMoney } from '../ui/format.ts';
+import { formatCompact, formatMoney } from '../ui/format.ts';
 import { Markdown } from '../ui/markdown.tsx';
 import { Notice } from '../ui/states.tsx';
 import { Time } from '../ui/time.tsx';

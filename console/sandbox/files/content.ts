@@ -1,6 +1,5 @@
-import { MiB } from '../../../protocol/limits.ts';
+import { formatBytes, MiB } from '../../../protocol/limits.ts';
 import type { Sandbox } from '../../../sdk/index.ts';
-import { formatBytes } from '../../ui/format.ts';
 
 const LARGEST_TEXT = MiB;
 const LARGEST_PICTURE = 8 * MiB;

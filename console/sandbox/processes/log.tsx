@@ -1,6 +1,7 @@
 import { Download } from 'lucide-react';
 import { type ReactNode, useEffect, useRef, useState } from 'react';
 import { hasCode, messageOf } from '../../../protocol/errors.ts';
+import { formatBytes } from '../../../protocol/limits.ts';
 import { type LogEvent, type Process, parseSSEStream, type Sandbox } from '../../../sdk/index.ts';
 import { useOnline } from '../../app/connection.tsx';
 import { refresh, useAction } from '../../app/queries.ts';
@@ -8,7 +9,7 @@ import { useUrlState } from '../../app/url-state.ts';
 import { IconButton } from '../../ui/button.tsx';
 import { download } from '../../ui/download.ts';
 import { Segments } from '../../ui/fields.tsx';
-import { formatBytes, plural } from '../../ui/format.ts';
+import { plural } from '../../ui/format.ts';
 import { type LogLines, useLogLines } from '../../ui/log-lines.ts';
 import { LogView } from '../../ui/log-view.tsx';
 import { PROCESSES } from './query.ts';
