@@ -1,8 +1,9 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, join } from 'node:path';
 import * as esbuild from 'esbuild';
 import { buildConsole } from './console.mjs';
 import { emitDeclarations } from './declarations.mjs';
+import { buildDeployed } from './deployed.mjs';
 import { commitOf } from './git.mjs';
 import { licenceNotices } from './notices.mjs';
 
@@ -14,14 +15,6 @@ const banner = {
 /** Each is a bundle of its own, so that the daemon loads none of their libraries. @param {string[]} names */
 const toolPrograms = (...names) =>
   Object.fromEntries(names.map((name) => [`sandbox/tools/${name}`, `containers/sandbox/tools/${name}.ts`]));
-
-const DEPLOYED = {
-  'functions/api/index': 'functions/api/index.ts',
-  'functions/chat/index': 'functions/chat/index.ts',
-  'functions/jobs/index': 'functions/jobs/index.ts',
-  'functions/stream/index': 'functions/stream/index.ts',
-  'gateway/gateway': 'containers/gateway/main.ts',
-};
 
 /** The daemon loads these on first use. Within its bundle their text would cost every start and every idle daemon. */
 const DAEMON_LIBRARIES = ['@xterm/addon-serialize', '@xterm/headless', 'ignore', 'picomatch', 'ws'];
@@ -36,23 +29,6 @@ const librariesApart = {
       path: `./${libraryFile(path)}`,
       external: true,
     })),
-};
-
-/**
- * An `import` of one of Node's modules reads each of its exports, and so loads parts that are never used: for
- * `node:http` on Node 24, a whole WebSocket client. This asks for the module instead.
- * @type {import('esbuild').Plugin}
- */
-const builtinsOnDemand = {
-  name: 'builtins-on-demand',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^node:/ }, ({ path, kind }) =>
-      kind === 'import-statement' ? { path, namespace: 'builtin', sideEffects: false } : undefined,
-    );
-    bundler.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
-      contents: `module.exports = process.getBuiltinModule('${path}')`,
-    }));
-  },
 };
 
 /** The spreadsheet's library reads this from beside its own code. */
@@ -111,18 +87,6 @@ export async function build(root, out, withTypes) {
     run({ 'bench/main': 'bench/main.ts' }, { banner, external }),
     run({ 'soak/main': 'soak/main.ts', 'soak/runtime': 'soak/runtime.ts' }, { banner, external }),
     run({ cdk: 'lib/index.ts', app: 'bin/app.ts' }, { external: [...external, 'aws-cdk-lib', 'constructs'] }),
-    // Each folder is deployed alone, so each has its own chunks. What is behind `import()` costs a start nothing.
-    ...Object.entries(DEPLOYED).map(([name, source]) =>
-      run(
-        { [name]: source },
-        {
-          ...standalone,
-          plugins: [builtinsOnDemand],
-          splitting: true,
-          chunkNames: `${dirname(name)}/chunks/[name]-[hash]`,
-        },
-      ),
-    ),
     run(
       toolPrograms(
         'mcp-server',
@@ -170,11 +134,11 @@ export async function build(root, out, withTypes) {
     cpSync(source, join(out, container), { recursive: true, filter: (path) => !path.endsWith('.ts') });
   }
   cpSync(join(root, XLSX_WASM), join(out, 'sandbox/tools/shipped', basename(XLSX_WASM)));
-  const consoleInputs = await buildConsole(root, out);
+  const otherInputs = [...(await buildDeployed(root, out, define)), ...(await buildConsole(root, out))];
   for (const file of PLAYWRIGHT_FILES)
     cpSync(join(root, 'node_modules/playwright-core', file), join(out, 'sandbox/meetings/playwright-core', file));
   const metafiles = results.flatMap((result) => result.metafile ?? []);
-  writeFileSync(join(out, 'THIRD-PARTY-NOTICES.txt'), licenceNotices(root, metafiles, consoleInputs));
+  writeFileSync(join(out, 'THIRD-PARTY-NOTICES.txt'), licenceNotices(root, metafiles, otherInputs));
   const typed = ['sdk/index.ts', 'sdk/rpc/index.ts', 'sdk/xterm.ts', 'lib/index.ts', 'local/index.ts'];
   if (withTypes) emitDeclarations(root, join(out, 'types'), typed);
   cpSync(join(root, 'local/launcher/assets'), join(out, 'launcher'), { recursive: true });

@@ -1,10 +1,12 @@
+import * as core from '../core/feature.ts';
 import type { FeatureEntry } from '../http/feature.ts';
 
 const SANDBOX = '/v1/sandboxes/*';
 
 /** What no path leads to, such as a job, is looked for in this order. So the most used come first. */
 export const FEATURES: FeatureEntry[] = [
-  { load: () => import('../core/feature.ts'), paths: ['/v1/sandboxes', '/v1/transfers', '/v1/tickets'] },
+  // Nearly every instance needs the core, so it comes with the start.
+  { load: async () => core, paths: ['/v1/sandboxes', '/v1/transfers', '/v1/tickets'] },
   { load: () => import('./jobs/sweep.ts'), paths: [] },
   { load: () => import('../workspace/templates/feature.ts'), paths: ['/v1/templates'] },
   { load: () => import('../tenants/activity/feature.ts'), paths: ['/v1/activity'] },
