@@ -10,13 +10,11 @@ import { corsHeaders, preflightReply } from '../http/cors.ts';
 import { type CallBase, type Caller, type Endpoint, millisecondsHeader } from '../http/endpoint.ts';
 import { errorReply, logRefusal } from '../http/errors.ts';
 import { apiKeyOf, type HttpReply, type HttpRequest, headerOf, readAll } from '../http/exchange.ts';
-import { featuresOf, type PathOwner } from '../http/feature.ts';
+import { featuresOf, type LoadedFeature } from '../http/feature.ts';
 import type { Platform } from '../platform/platform.ts';
 import { randomId } from '../platform/secrets.ts';
-import { actionOf, recorded } from '../tenants/activity/requests.ts';
 import { authenticate, callerByKeyId } from '../tenants/keys/keys.ts';
 import { admitRequest } from '../tenants/quotas/rate.ts';
-import { serveConsole } from './console/site.ts';
 
 /** The caller of a route that needs no key. No tenant has this name. */
 const NOBODY: Caller = { keyId: '', tenant: '', role: 'user' };
@@ -24,11 +22,10 @@ const NOBODY: Caller = { keyId: '', tenant: '', role: 'user' };
 /** Serves one request of either door. It never throws. */
 export async function handleRequest(platform: Platform, request: HttpRequest): Promise<HttpReply> {
   let requestId: string | undefined;
-  let owner: PathOwner | undefined;
+  let owner: LoadedFeature | undefined;
   let reply: HttpReply;
   try {
-    const page = serveConsole(platform, request);
-    if (page) return await page;
+    if (isForConsole(request)) return await (await import('./console/site.ts')).serveConsole(platform, request);
     owner = await featuresOf(platform).ownerOf(request.segments);
     const given = headerOf(request, HEADERS.requestId);
     requestId = given === undefined ? randomId() : validate(requestIdSchema, given, `The header ${HEADERS.requestId}`);
@@ -45,9 +42,17 @@ export async function handleRequest(platform: Platform, request: HttpRequest): P
   return reply;
 }
 
+/** The console has its files, and its page at every path that a browser opens. A client that mistypes a path gets an error. */
+function isForConsole(request: HttpRequest): boolean {
+  const { method, segments } = request;
+  if (segments[0] === 'v1' || segments[0] === 'health' || (method !== 'GET' && method !== 'HEAD')) return false;
+  const wantsPage = headerOf(request, 'accept')?.includes('text/html') === true && !apiKeyOf(request);
+  return wantsPage || segments[0] === 'assets' || segments.join('/') === '';
+}
+
 async function dispatch(
   platform: Platform,
-  owner: PathOwner,
+  owner: LoadedFeature,
   request: HttpRequest,
   requestId: string,
 ): Promise<HttpReply> {
@@ -63,7 +68,15 @@ async function dispatch(
   if (caller !== NOBODY && !request.inner?.counted) await admitRequest(platform, caller.tenant);
   const serve = (): Promise<HttpReply> => serveCall(entry, { platform, request, caller, requestId }, params, query);
   const action = actionOf(route, caller);
-  return action ? recorded(platform, { action, route, params, caller }, serve) : serve();
+  if (!action) return serve();
+  const { recorded } = await import('../tenants/activity/requests.ts');
+  return recorded(platform, { action, route, params, caller }, serve);
+}
+
+/** What the activity log calls a request, if it takes it: an admin's reads count only when they are refused. */
+function actionOf(route: Route, caller: Caller): string | undefined {
+  if (route.access !== 'admin') return route.action;
+  return route.method !== 'GET' ? 'admin.change' : caller.role === 'admin' ? undefined : 'admin.read';
 }
 
 async function serveCall(

@@ -1,27 +1,25 @@
-import * as core from '../core/feature.ts';
+import * as commandsAndFiles from '../core/commands-and-files.ts';
 import type { FeatureEntry } from '../http/feature.ts';
 
-const SANDBOX = '/v1/sandboxes/*';
+const inSandbox = (...paths: string[]): string[] => paths.map((path) => `/v1/sandboxes/*/${path}`);
 
 /** What no path leads to, such as a job, is looked for in this order. So the most used come first. */
 export const FEATURES: FeatureEntry[] = [
-  // Nearly every instance needs the core, so it comes with the start.
-  { load: async () => core, paths: ['/v1/sandboxes', '/v1/transfers', '/v1/tickets'] },
+  // Nearly every instance needs these, so they come with its start.
+  { load: async () => commandsAndFiles, paths: [...inSandbox('exec', 'files', 'uploads'), '/v1/transfers'] },
+  { load: () => import('../core/feature.ts'), paths: ['/v1/sandboxes', '/v1/tickets'] },
   { load: () => import('./jobs/sweep.ts'), paths: [] },
   { load: () => import('../workspace/templates/feature.ts'), paths: ['/v1/templates'] },
   { load: () => import('../tenants/activity/feature.ts'), paths: ['/v1/activity'] },
   { load: () => import('../tenants/webhooks/feature.ts'), paths: ['/v1/webhooks'] },
   { load: () => import('../tenants/keys/feature.ts'), paths: ['/v1/keys'] },
   { load: () => import('../tenants/secrets/feature.ts'), paths: ['/v1/secrets'] },
-  {
-    load: () => import('../workspace/backups/feature.ts'),
-    paths: ['/v1/backups', `${SANDBOX}/backups`, `${SANDBOX}/restore`],
-  },
+  { load: () => import('../workspace/backups/feature.ts'), paths: ['/v1/backups', ...inSandbox('backups', 'restore')] },
   { load: () => import('../workspace/runs/feature.ts'), paths: ['/v1/runs', '/v1/templates/*/summary'] },
-  { load: () => import('../workspace/previews/feature.ts'), paths: [`${SANDBOX}/ports`] },
-  { load: () => import('../workspace/terminals/feature.ts'), paths: [`${SANDBOX}/process/*/terminal`] },
-  { load: () => import('../ai/tools/feature.ts'), paths: ['/v1/tools', `${SANDBOX}/tools`] },
-  { load: () => import('../ai/agents/feature.ts'), paths: [`${SANDBOX}/agents`, `${SANDBOX}/agent-sessions`] },
+  { load: () => import('../workspace/previews/feature.ts'), paths: inSandbox('ports') },
+  { load: () => import('../workspace/terminals/feature.ts'), paths: inSandbox('process/*/terminal') },
+  { load: () => import('../ai/tools/feature.ts'), paths: ['/v1/tools', ...inSandbox('tools')] },
+  { load: () => import('../ai/agents/feature.ts'), paths: inSandbox('agents', 'agent-sessions', 'agent-turns') },
   { load: () => import('../ai/models/feature.ts'), paths: ['/v1/models'] },
   { load: () => import('../ai/spending/feature.ts'), paths: ['/v1/spending'] },
   { load: () => import('../ai/chat/feature.ts'), paths: ['/v1/conversations'] },

@@ -8,7 +8,7 @@ import { taskDefinitions } from '../platform/cluster/images.ts';
 import type { Platform } from '../platform/platform.ts';
 
 async function documentOf(platform: Platform): Promise<Record<string, unknown>> {
-  const all = await featuresOf(platform).allEndpoints();
+  const all = (await featuresOf(platform).all()).flatMap(({ endpoints = [] }) => endpoints);
   return openApiDocument(all.flatMap(({ route, undocumented }) => (undocumented ? [] : route)));
 }
 

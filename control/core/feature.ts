@@ -1,3 +1,10 @@
+import { desktopRoutes } from '../../protocol/desktop.ts';
+import { gitRoutes } from '../../protocol/git.ts';
+import { interpreterRoutes } from '../../protocol/interpreter.ts';
+import { processRoutes } from '../../protocol/processes.ts';
+import { sessionRoutes } from '../../protocol/sessions.ts';
+import { metricsRoutes } from '../../protocol/usage.ts';
+import { watchRoutes } from '../../protocol/watches.ts';
 import { type Feature, handleJob } from '../http/feature.ts';
 import type { Marker } from '../platform/table/markers.ts';
 import { reconcileSlot } from '../tenants/quotas/slots.ts';
@@ -7,17 +14,25 @@ import { loggedItems } from './outbox/logged-items.ts';
 import { tendPoolJob } from './pool/record.ts';
 import { tendPool } from './pool/tend.ts';
 import { announceStart, announceStartJob, publishPostponed } from './sandboxes/announce.ts';
-import { forwardedEndpoints } from './sandboxes/forward.ts';
+import { forwarded } from './sandboxes/forward.ts';
 import { reconcileSandbox } from './sandboxes/reconcile.ts';
 import { lifecycleEndpoints } from './sandboxes/routes.ts';
+import { syncDaemon } from './sandboxes/sync.ts';
 import { ticketEndpoint } from './sockets/routes.ts';
 import { finishDeletion } from './storage/pending-deletion.ts';
-import { transferEndpoint } from './storage/transfers.ts';
 import { reconcileLaunch } from './tasks/launches.ts';
 import { stopOrphans, stopOrphansJob } from './tasks/orphans.ts';
 
 export const feature: Feature = {
-  endpoints: [...forwardedEndpoints, ...lifecycleEndpoints, transferEndpoint, ticketEndpoint],
+  endpoints: [
+    ...lifecycleEndpoints,
+    ...[processRoutes, gitRoutes, interpreterRoutes, watchRoutes, desktopRoutes, metricsRoutes].flatMap((routes) =>
+      forwarded(routes),
+    ),
+    // A change of the sessions is stored before it is acknowledged, so that it holds in a new task.
+    ...forwarded(sessionRoutes, syncDaemon),
+    ticketEndpoint,
+  ],
   jobs: [
     handleJob(tendPoolJob, tendPool),
     handleJob(announceStartJob, announceStart),

@@ -39,16 +39,11 @@ export interface Feature {
 
 /** A feature whose code may not be loaded yet. */
 export interface FeatureEntry {
-  /** Each of its routes begins with one of these. A `*` stands for any one segment. */
+  /** Each of its routes begins with one of these. A `*` stands for any one segment, and the longest path that fits wins. */
   paths: string[];
   load(): Promise<{ feature: Feature }>;
   /** The setting that switches it on. */
   onlyIf?: keyof Settings;
-}
-
-/** The features that share a path, as one. */
-export interface PathOwner extends Pick<Feature, 'errorReply'> {
-  findEndpoint(method: string, segments: readonly string[]): Match<Endpoint>;
 }
 
 export function handleJob<Fields>(
@@ -58,20 +53,34 @@ export function handleJob<Fields>(
   return { type, run: (platform, message) => run(platform, schema.parse(message)) };
 }
 
+export type LoadedFeature = Feature & { findEndpoint(method: string, segments: readonly string[]): Match<Endpoint> };
+
+function withRouter({ feature }: { feature: Feature }): LoadedFeature {
+  return { ...feature, findEndpoint: createRouter(feature.endpoints ?? []) };
+}
+
 /** Loads each feature when it is first needed, so that a cold Lambda compiles only what its request uses. */
 class Features {
-  readonly #entries: { prefixes: string[][]; load(): Promise<Feature> }[] = [];
-  readonly #owners = new Map<string, Promise<PathOwner>>();
+  readonly #loaders: (() => Promise<LoadedFeature>)[] = [];
+  readonly #paths: { parts: string[]; load(): Promise<LoadedFeature> }[] = [];
 
-  add({ paths, load }: FeatureEntry): void {
-    let loading: Promise<Feature> | undefined;
-    const prefixes = paths.map((path) => path.split('/').slice(1));
-    this.#entries.push({ prefixes, load: () => (loading ??= load().then(({ feature }) => feature)) });
+  add(entry: FeatureEntry): void {
+    let loading: Promise<LoadedFeature> | undefined;
+    const load = (): Promise<LoadedFeature> => (loading ??= entry.load().then(withRouter));
+    this.#loaders.push(load);
+    this.#paths.push(...entry.paths.map((path) => ({ parts: path.split('/').slice(1), load })));
+    this.#paths.sort((one, other) => other.parts.length - one.parts.length);
+  }
+
+  /** A path that no feature has gets one with no routes. */
+  async ownerOf(segments: readonly string[]): Promise<LoadedFeature> {
+    const path = this.#paths.find(({ parts }) => parts.every((part, at) => part === '*' || part === segments[at]));
+    return path?.load() ?? withRouter({ feature: {} });
   }
 
   /** Loads the features in their order until `pick` finds something in one. */
   async find<Found>(pick: (feature: Feature) => Found | undefined): Promise<Found | undefined> {
-    for (const { load } of this.#entries) {
+    for (const load of this.#loaders) {
       const found = pick(await load());
       if (found) return found;
     }
@@ -85,27 +94,9 @@ class Features {
     return found;
   }
 
-  ownerOf(segments: readonly string[]): Promise<PathOwner> {
-    const begins = (prefix: string[]): boolean => prefix.every((part, at) => part === '*' || part === segments[at]);
-    const sharing = this.#entries.filter(({ prefixes }) => prefixes.some(begins));
-    const name = sharing.map((entry) => this.#entries.indexOf(entry)).join();
-    const owner =
-      this.#owners.get(name) ??
-      Promise.all(sharing.map(({ load }) => load())).then((features) => ({
-        findEndpoint: createRouter(endpointsOf(features)),
-        errorReply: features.find((feature) => feature.errorReply)?.errorReply,
-      }));
-    this.#owners.set(name, owner);
-    return owner;
+  all(): Promise<Feature[]> {
+    return Promise.all(this.#loaders.map((load) => load()));
   }
-
-  async allEndpoints(): Promise<Endpoint[]> {
-    return endpointsOf(await Promise.all(this.#entries.map(({ load }) => load())));
-  }
-}
-
-function endpointsOf(features: Feature[]): Endpoint[] {
-  return features.flatMap(({ endpoints = [] }) => endpoints);
 }
 
 const noFeatures = (): Features => new Features();

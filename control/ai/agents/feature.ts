@@ -1,5 +1,5 @@
 import type * as z from 'zod';
-import { daemonAgentRoutes, keyedAgentRoutes, PROVIDER_KEYS } from '../../../protocol/agents.ts';
+import { agentRoutes, daemonAgentRoutes, keyedAgentRoutes, PROVIDER_KEYS } from '../../../protocol/agents.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { ReplyOf, Route } from '../../../protocol/route.ts';
 import { SANDBOX_PREFIX } from '../../../protocol/sandbox-routes.ts';
@@ -7,6 +7,7 @@ import { sandboxParams } from '../../../protocol/sandboxes.ts';
 import { PublicApi, type PublicCall } from '../../core/daemons/public-api.ts';
 import { followOutbox } from '../../core/outbox/follow.ts';
 import { sandboxCallOf } from '../../core/sandboxes/call.ts';
+import { forwarded } from '../../core/sandboxes/forward.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
 import type { LiveSandbox } from '../../core/sandboxes/record.ts';
 import { type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
@@ -31,6 +32,8 @@ function pick(stored: Record<string, string>, names: string[]): Record<string, s
 }
 
 const endpoints: Endpoint[] = [
+  ...forwarded(agentRoutes),
+
   serve({ ...listAgents, path: SANDBOX_PREFIX + listAgents.path, params: sandboxParams }, async (call) => {
     const tenantKeys = Object.keys(await readSecrets(call.platform, call.caller.tenant, KEY_NAMES));
     return withDaemon(call.platform, sandboxCallOf(call, call.params.sandboxId), (sandbox) =>

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { FRAME_PATH } from '../../../protocol/console.ts';
-import { apiKeyOf, type HttpReply, type HttpRequest, headerOf } from '../../http/exchange.ts';
+import { type HttpReply, type HttpRequest, headerOf } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
 import { FRAME_POLICY, pagePolicy } from './policy.ts';
@@ -17,21 +17,13 @@ const TYPES: Record<string, string> = {
   '.woff2': 'font/woff2',
 };
 
-const API_ROOTS = ['v1', 'health'];
 const ASSET_PATH = /^\/assets\/\w[\w.-]{0,200}$/;
 const COMMON_HEADERS = { 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' };
 
-/**
- * Answers a GET that is for the console: its files, and its page at every path that a browser opens. A client of the
- * API that mistypes a path still gets the API's error. Nothing is read from disk before it is asked for.
- */
-export function serveConsole(platform: Platform, request: HttpRequest): Promise<HttpReply> | undefined {
-  const { method, segments } = request;
-  if (API_ROOTS.includes(String(segments[0])) || (method !== 'GET' && method !== 'HEAD')) return undefined;
-  const path = `/${segments.join('/')}`;
-  if (segments[0] === 'assets') return serveAsset(platform, request, path);
-  const opensPage = path === '/' || (headerOf(request, 'accept')?.includes('text/html') && !apiKeyOf(request));
-  return opensPage ? servePage(platform) : undefined;
+/** Nothing is read from disk before it is asked for. */
+export function serveConsole(platform: Platform, request: HttpRequest): Promise<HttpReply> {
+  const { segments } = request;
+  return segments[0] === 'assets' ? serveAsset(platform, request, `/${segments.join('/')}`) : servePage(platform);
 }
 
 async function servePage(platform: Platform): Promise<HttpReply> {

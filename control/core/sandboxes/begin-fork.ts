@@ -3,9 +3,8 @@ import type { lifecycleRoutes } from '../../../protocol/sandboxes.ts';
 import type { Call } from '../../http/endpoint.ts';
 import { interrupted, sandboxNotFound, stillStarting } from './errors.ts';
 import { filesOf } from './fork.ts';
-import { refuseLateCopy } from './late-copies.ts';
-import { outlivedItsTask } from './reach.ts';
 import { type Forking, isThere, newSandbox, type SandboxRecord, sandboxKey } from './record.ts';
+import { outlivedItsTask, refuseLateCopy } from './repeats.ts';
 import { isSettled, settle } from './step.ts';
 import { readSandbox, writeSandbox } from './store.ts';
 

@@ -68,3 +68,8 @@ function settingsHeader({ request }: CallBase, name: string): SandboxOptions | u
   }
   return validate(sandboxOptions, value, "the sandbox's settings");
 }
+
+/** Whether this is the very sandbox that the call is for. */
+export function isMeant({ instance }: SandboxCall, record: SandboxRecord | undefined): boolean {
+  return instance === undefined || (record?.instance === instance && record.status.phase !== 'destroying');
+}

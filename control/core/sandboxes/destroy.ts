@@ -1,7 +1,6 @@
 import { savesPrefix } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Key } from '../../platform/table/item.ts';
-import { mark, markedAt } from '../../platform/table/markers.ts';
+import { mark } from '../../platform/table/markers.ts';
 import { together } from '../../platform/together.ts';
 import { freeSlot } from '../../tenants/quotas/slots.ts';
 import { isLive } from '../daemons/task.ts';
@@ -10,6 +9,7 @@ import { discard } from '../storage/pending-deletion.ts';
 import { endLaunch } from '../tasks/launches.ts';
 import { publishOrPostpone } from './announce.ts';
 import type { Destroying, SandboxRecord } from './record.ts';
+import { destructionKey } from './repeats.ts';
 import { sessionsKey } from './sessions.ts';
 import { logGap } from './state-changes.ts';
 import { retireDaemon } from './stop.ts';
@@ -19,15 +19,6 @@ import { amend, removeSandbox } from './store.ts';
 const REMEMBER_MS = 3_600_000;
 
 const STOP_REASON = 'Its sandbox is destroyed';
-
-function destructionKey({ pk, sk }: Key): Key {
-  return { pk: `destroyed#${pk}`, sk };
-}
-
-/** Lets a repeated call tell a sandbox that it never reached from one that was destroyed under it. */
-export async function wasDestroyedSince({ table }: Platform, key: Key, time: number): Promise<boolean> {
-  return ((await markedAt(table, destructionKey(key))) ?? 0) >= time;
-}
 
 export async function beginDestroy(
   platform: Platform,

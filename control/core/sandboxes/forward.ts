@@ -4,12 +4,13 @@ import { PACKED_TYPE } from '../../../protocol/commands.ts';
 import { hasCode } from '../../../protocol/errors.ts';
 import { HEARTBEAT_MS, KiB, LIMITS, MAX_WAIT_MS } from '../../../protocol/limits.ts';
 import { HEADERS, type Route, routeUrl } from '../../../protocol/route.ts';
-import { DAEMON_PREFIX, SANDBOX_PREFIX, sandboxRoutes } from '../../../protocol/sandbox-routes.ts';
+import { DAEMON_PREFIX, SANDBOX_PREFIX } from '../../../protocol/sandbox-routes.ts';
 import { sandboxParams } from '../../../protocol/sandboxes.ts';
 import { DAEMON_HEADERS } from '../../../protocol/task.ts';
 import type { Call, Endpoint } from '../../http/endpoint.ts';
 import { noteDaemonError } from '../../http/errors.ts';
 import { type HttpReply, headerOf, readAll } from '../../http/exchange.ts';
+import type { Platform } from '../../platform/platform.ts';
 import { timeLeft } from '../../platform/time.ts';
 import { DaemonUnreachable, daemonsOf, failureOf, REPLY_MARGIN_MS, readReply } from '../daemons/daemons.ts';
 import { type BucketTransfer, planTransfer } from '../storage/transfers.ts';
@@ -17,7 +18,6 @@ import { sandboxCallOf } from './call.ts';
 import { notResponding, stillStarting } from './errors.ts';
 import { withDaemon } from './reach.ts';
 import type { LiveSandbox } from './record.ts';
-import { syncDaemon } from './sync.ts';
 
 /** A smaller reply is read whole even at the gateway, so that a cut in it can still become a named error. */
 const STREAM_ABOVE_BYTES = 64 * KiB;
@@ -26,23 +26,25 @@ const STREAM_ABOVE_BYTES = 64 * KiB;
 const CONTENT_TYPES = ['application/json', 'text/event-stream', 'application/octet-stream'];
 const PASSED_HEADERS = [HEADERS.fileSize, HEADERS.fileVersion, HEADERS.fileType, 'retry-after'];
 
-/** Their effect is stored before they are acknowledged, so that it holds in a new task. */
-const STORED_ROUTES: Route[] = [sandboxRoutes.createSession, sandboxRoutes.setSessionEnv, sandboxRoutes.deleteSession];
+/** What must be done before a change is acknowledged. */
+type Keep = (platform: Platform, sandbox: LiveSandbox) => Promise<unknown>;
 
-/** Each of the daemon's public routes, under the sandbox's own path. */
-export const forwardedEndpoints: Endpoint[] = Object.values<Route>(sandboxRoutes).map((route) => ({
-  route: { ...route, path: SANDBOX_PREFIX + route.path, params: sandboxParams.extend(route.params?.shape ?? {}) },
-  handle: (call) => forward(route, call),
-}));
+/** Serves routes of the daemon under the sandbox's own path. A door forwards these and no others. */
+export function forwarded(routes: Record<string, Route>, keep?: Keep): Endpoint[] {
+  return Object.values(routes).map((route) => ({
+    route: { ...route, path: SANDBOX_PREFIX + route.path, params: sandboxParams.extend(route.params?.shape ?? {}) },
+    handle: (call) => forward(route, call, keep),
+  }));
+}
 
-async function forward(route: Route, call: Call<Route>): Promise<HttpReply> {
+async function forward(route: Route, call: Call<Route>, keep?: Keep): Promise<HttpReply> {
   const id = String(call.params?.sandboxId);
   const target = { ...sandboxCallOf(call, id), ...(route.taskBound && { taskBound: true }) };
   const [body, transfer] = await Promise.all([bodyOf(route, call), planTransfer(route, call)]);
   return withDaemon(call.platform, target, async (sandbox) => {
     try {
       const reply = await relay(route, call, sandbox, body, transfer);
-      if (reply.status === 200 && STORED_ROUTES.includes(route)) await syncDaemon(call.platform, sandbox);
+      if (reply.status === 200 && route.method !== 'GET') await keep?.(call.platform, sandbox);
       return reply;
     } catch (error) {
       // A stream that has been read from cannot be sent again; the client has to.

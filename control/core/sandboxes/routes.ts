@@ -5,12 +5,12 @@ import { readPage } from '../../platform/table/paging.ts';
 import { forkSandbox } from './begin-fork.ts';
 import { readOwnSandbox, sandboxCallOf } from './call.ts';
 import { configure } from './configure.ts';
-import { destroy, wasDestroyedSince } from './destroy.ts';
+import { destroy } from './destroy.ts';
 import { sandboxNotFound, stillStarting } from './errors.ts';
-import { refuseLateCopy } from './late-copies.ts';
 import { putToSleep } from './put-to-sleep.ts';
 import { withDaemon } from './reach.ts';
 import { describeSandbox, hasDaemon, isThere, type SandboxRecord, sandboxesPartition } from './record.ts';
+import { refuseLateCopy, wasDestroyedSince } from './repeats.ts';
 import { syncDaemon } from './sync.ts';
 
 async function existing(call: CallBase, id: string): Promise<SandboxRecord> {

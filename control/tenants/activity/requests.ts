@@ -6,12 +6,6 @@ import type { HttpReply } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { type NewActivity, recordActivity } from './record.ts';
 
-/** What the activity log calls a request, if it takes it: an admin's reads count only when they are refused. */
-export function actionOf(route: Route, caller: Caller): string | undefined {
-  if (route.access !== 'admin') return route.action;
-  return route.method !== 'GET' ? 'admin.change' : caller.role === 'admin' ? undefined : 'admin.read';
-}
-
 interface Request {
   action: string;
   route: Route;

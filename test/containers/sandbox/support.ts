@@ -8,14 +8,36 @@ import { afterAll, beforeAll } from 'vitest';
 import { removeTree } from '../../../local/host/folders.ts';
 import { IMAGE_PATH } from '../../../local/launcher/image.ts';
 import { createLauncher } from '../../../local/launcher/launcher.ts';
+import { agentRoutes } from '../../../protocol/agents.ts';
+import { commandRoutes } from '../../../protocol/commands.ts';
 import { controlRoutes } from '../../../protocol/daemon-control.ts';
+import { desktopRoutes } from '../../../protocol/desktop.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
+import { fileRoutes } from '../../../protocol/files.ts';
+import { gitRoutes } from '../../../protocol/git.ts';
+import { interpreterRoutes } from '../../../protocol/interpreter.ts';
+import { processRoutes } from '../../../protocol/processes.ts';
 import { HEADERS, routeUrl } from '../../../protocol/route.ts';
-import { DAEMON_PREFIX, sandboxRoutes } from '../../../protocol/sandbox-routes.ts';
+import { DAEMON_PREFIX } from '../../../protocol/sandbox-routes.ts';
+import { sessionRoutes } from '../../../protocol/sessions.ts';
 import { DAEMON_ENV, DAEMON_PORT } from '../../../protocol/task.ts';
+import { metricsRoutes } from '../../../protocol/usage.ts';
+import { watchRoutes } from '../../../protocol/watches.ts';
 
 const IS_ROOT = process.getuid() === 0;
-const routes = { ...sandboxRoutes, ...controlRoutes };
+const routes = {
+  ...agentRoutes,
+  ...commandRoutes,
+  ...desktopRoutes,
+  ...fileRoutes,
+  ...gitRoutes,
+  ...interpreterRoutes,
+  ...processRoutes,
+  ...sessionRoutes,
+  ...metricsRoutes,
+  ...watchRoutes,
+  ...controlRoutes,
+};
 
 export const TOKEN = 'test-token';
 export const PROOF = 'test-proof';

@@ -22,13 +22,13 @@ test('the paths of each feature lead to every one of its routes', async () => {
   }
 });
 
-test('an exec loads the core alone, and another path only the features that claim it', async () => {
+test('a path loads only the feature that has it', async () => {
   const { features, loaded } = coldFeatures();
   await features.ownerOf(['v1', 'sandboxes', 'a', 'exec']);
   await features.ownerOf(['v1', 'unheard-of']);
   expect(loaded).toEqual([0]);
   await features.ownerOf(['v1', 'conversations', 'a']);
-  expect(loaded.map((at) => FEATURES[at].paths[0])).toEqual(['/v1/sandboxes', '/v1/conversations']);
+  expect(loaded.map((at) => FEATURES[at].paths[0])).toEqual(['/v1/sandboxes/*/exec', '/v1/conversations']);
 });
 
 test('no two features claim one type of job or kind of record, and each outbox item has one handler', () => {
