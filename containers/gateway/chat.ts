@@ -4,7 +4,7 @@ import { type WebSocket, WebSocketServer } from 'ws';
 import { runReply } from '../../control/ai/chat/reply.ts';
 import { runModelTool } from '../../control/ai/chat/rewrite.ts';
 import { admitToConversation } from '../../control/ai/chat/socket/admission.ts';
-import { answerMessage, type Peer, refuse } from '../../control/ai/chat/socket/messages.ts';
+import { answerMessage, type ConversationSocket, refuse } from '../../control/ai/chat/socket/messages.ts';
 import { watchStatus } from '../../control/ai/chat/socket/status.ts';
 import { hostWork, workerLost } from '../../control/ai/chat/work.ts';
 import type { HttpRequest } from '../../control/http/exchange.ts';
@@ -54,12 +54,12 @@ export async function upgradeChat(
 
 function serveSocket(
   platform: Platform,
-  admission: Pick<Peer, 'keyId' | 'conversationId'>,
+  admission: Pick<ConversationSocket, 'keyId' | 'conversationId'>,
   socket: WebSocket,
-  tellNews: (peer: Peer) => Promise<void>,
+  tellNews: (peer: ConversationSocket) => Promise<void>,
 ): void {
   const closed = new AbortController();
-  const peer: Peer = {
+  const peer: ConversationSocket = {
     ...admission,
     closed: closed.signal,
     post: (frame) => new Promise((resolve) => socket.send(JSON.stringify(frame), (error) => resolve(!error))),

@@ -3,7 +3,7 @@ import type { APIGatewayProxyStructuredResultV2, APIGatewayProxyWebsocketEventV2
 import { acceptSocket, dropSocket, takeMessage } from '../../control/app/socket-events.ts';
 import { errorReply } from '../../control/http/errors.ts';
 import type { Platform } from '../../control/platform/platform.ts';
-import { type PumpTurn, runPump } from '../../control/workspace/terminals/pump.ts';
+import { type PumpEvent, runPump } from '../../control/workspace/terminals/pump.ts';
 import { invocationLogging } from '../logging.ts';
 import { AWS_CUT_OFF_MS, NO_EARLY_TIMEOUT } from '../timeouts.ts';
 
@@ -13,7 +13,7 @@ export type SocketEvent = APIGatewayProxyWebsocketEventV2 & {
   queryStringParameters?: Record<string, string>;
 };
 
-export type StreamEvent = SocketEvent | PumpTurn;
+export type StreamEvent = SocketEvent | PumpEvent;
 type Result = APIGatewayProxyStructuredResultV2;
 
 /** Serves the routes of the WebSocket API, and in a function of its own the pump. */

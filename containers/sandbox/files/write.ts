@@ -7,14 +7,14 @@ import { getObject, transferFailed } from '../storage/http.ts';
 import { BoundedMap } from '../system/bounded-map.ts';
 import { StagedFile } from './staged-file.ts';
 
-type Sender = Pick<Call, 'request' | 'signal'> & { query: { transfer?: string } };
+type WriteCall = Pick<Call, 'request' | 'signal'> & { query: { transfer?: string } };
 
 /** Up to this size, a write costs less than handing it to another thread would. */
 const SMALL_BYTES = 256 * KiB;
 const SILENCE_MS = 120_000;
 
 /** The request's body, or the object that stands in for it. A failed write leaves the socket fit for the reply. */
-export async function* contentOf({ request, query, signal }: Sender): AsyncGenerator<Buffer> {
+export async function* contentOf({ request, query, signal }: WriteCall): AsyncGenerator<Buffer> {
   const url = header(request, DAEMON_HEADERS.bodyUrl);
   if (query.transfer && !url) {
     throw new SandboxError('VALIDATION_FAILED', `transfer (${query.transfer}) came without a link to its bytes.`);
@@ -38,7 +38,7 @@ const committed = new BoundedMap<true>({ entries: 10_000, weight: MiB });
 export async function writeWhole(
   path: string,
   mode: number | undefined,
-  sender: Sender & Pick<Call, 'requestId'>,
+  sender: WriteCall & Pick<Call, 'requestId'>,
 ): Promise<number> {
   const { headers } = sender.request;
   const inBody = !headers[DAEMON_HEADERS.bodyUrl] && !sender.query.transfer;

@@ -3,14 +3,14 @@ import { join } from 'node:path';
 import { SANDBOX_USER } from '../../../protocol/task.ts';
 import { type Env, imageEnv } from '../system/environment.ts';
 import { startedAsRoot } from '../system/user.ts';
-import { newTree, type Tree } from './trees.ts';
+import { newTree, type ProcessTree } from './trees.ts';
 
 export interface UserCommand {
   file: string;
   args: string[];
   env: Env;
   /** Set its `pid` after the start, and clear that at the exit. */
-  tree: Tree;
+  tree: ProcessTree;
 }
 
 /**
@@ -36,7 +36,7 @@ export interface HelperOptions {
 }
 
 /** Starts a program whose streams the daemon handles itself, such as tar or git. `endTrees` ends it. */
-export function startHelper(argv: string[], options: HelperOptions = {}): { child: ChildProcess; tree: Tree } {
+export function startHelper(argv: string[], options: HelperOptions = {}): { child: ChildProcess; tree: ProcessTree } {
   const { file, args, env, tree } = asUser(argv, options.env ?? imageEnv);
   const { spawn } = process.getBuiltinModule('node:child_process');
   const child = spawn(file, args, { cwd: options.cwd ?? '/', env, stdio: options.stdio, detached: true });

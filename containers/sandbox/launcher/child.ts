@@ -2,14 +2,14 @@ import type { Env } from '../system/environment.ts';
 import { InputPipe } from './input-pipe.ts';
 import { type OutputSink, Outputs } from './output-pipe.ts';
 import { spawn } from './spawner.ts';
-import { newTree, type Tree } from './trees.ts';
+import { newTree, type ProcessTree } from './trees.ts';
 
 export const BASH = '/bin/bash';
 
 /** Something of the user's that runs. */
 export interface Child {
   pid: number;
-  tree: Tree;
+  tree: ProcessTree;
   /** Undefined if its stdin is /dev/null. */
   input: Pick<InputPipe, 'write' | 'end'> | undefined;
   /** The exit code, once the sink has all its output. */

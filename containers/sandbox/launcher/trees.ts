@@ -5,7 +5,7 @@ import type { Signal } from '../../../protocol/common.ts';
 import { KILL_GRACE_MS } from '../../../protocol/limits.ts';
 
 /** A child and all its descendants, wherever they have gone since. */
-export interface Tree {
+export interface ProcessTree {
   /** The soft limit on file locks that they all inherit. */
   tag: number;
   /** The child itself. Clear it when that ends, since pids are used again. */
@@ -15,7 +15,7 @@ export interface Tree {
 const FIRST_TAG = 1_000_000_000 + Math.floor(Math.random() * 1_000_000_000);
 let nextTag = FIRST_TAG;
 
-export function newTree(): Tree {
+export function newTree(): ProcessTree {
   return { tag: nextTag++ };
 }
 
@@ -40,7 +40,7 @@ function inspect(pid: number): ProcessEntry | undefined {
 }
 
 /** The live pids of the trees. */
-export function members(trees: Tree[]): number[] {
+export function members(trees: ProcessTree[]): number[] {
   const tags = new Set<number | undefined>(trees.map((tree) => tree.tag));
   const roots = new Set(trees.map((tree) => tree.pid));
   const all = readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && inspect(Number(name))) || []);
@@ -59,14 +59,14 @@ export function signalProcess(pid: number, signal: Signal): void {
 }
 
 /** Returns how many processes there were. */
-export function signalTrees(trees: Tree[], signal: Signal): number {
+export function signalTrees(trees: ProcessTree[], signal: Signal): number {
   const pids = members(trees);
   for (const pid of pids) signalProcess(pid, signal);
   return pids.length;
 }
 
 /** Sends the signal, then SIGKILL after the grace period, and resolves when the trees are gone. */
-export async function endTrees(trees: Tree[], signal: Signal = 'SIGKILL'): Promise<void> {
+export async function endTrees(trees: ProcessTree[], signal: Signal = 'SIGKILL'): Promise<void> {
   if (signal !== 'SIGKILL' && signalTrees(trees, signal) > 0) {
     // A stopped process cannot act on a signal.
     signalTrees(trees, 'SIGCONT');

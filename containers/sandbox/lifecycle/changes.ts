@@ -12,7 +12,7 @@ const CLOCK_JITTER_MS = 2;
  * A moment in the life of the saved folders. Every later change leaves a later ctime, which no program can set:
  * on the file, or for a delete or a rename on its folder.
  */
-export interface Mark {
+export interface ChangeBaseline {
   ctimeNs: bigint;
   /** How far the wall clock is ahead of the steady one. */
   clockOffset: number;
@@ -24,17 +24,17 @@ function fileSystemTime(): bigint {
 }
 
 /** File times move in ticks of some milliseconds, so this waits for the next: until then a change could hide. */
-export async function takeMark(): Promise<Mark> {
-  const mark = { ctimeNs: fileSystemTime(), clockOffset: Date.now() - performance.now() };
-  while (fileSystemTime() === mark.ctimeNs) await delay(1);
-  return mark;
+export async function takeBaseline(): Promise<ChangeBaseline> {
+  const baseline = { ctimeNs: fileSystemTime(), clockOffset: Date.now() - performance.now() };
+  while (fileSystemTime() === baseline.ctimeNs) await delay(1);
+  return baseline;
 }
 
 /** True also when it cannot tell. */
-export async function changedSince(mark: Mark, signal: AbortSignal): Promise<boolean> {
+export async function changedSince(baseline: ChangeBaseline, signal: AbortSignal): Promise<boolean> {
   // The clocks are read in the opposite order here, so that a delay between the two cannot look like a step back.
-  if (performance.now() + mark.clockOffset > Date.now() + CLOCK_JITTER_MS) return true;
-  const time = String(mark.ctimeNs).replace(/\d{9}$/, '.$&');
+  if (performance.now() + baseline.clockOffset > Date.now() + CLOCK_JITTER_MS) return true;
+  const time = String(baseline.ctimeNs).replace(/\d{9}$/, '.$&');
   const newer = ['-newerct', `@${time}`, '-print', '-quit'];
   const find = ['find', ...SAVED_FOLDERS, '-name', `${TEMPORARY_PREFIX}*`, '-prune', '-o', ...newer];
   const { code, complaint, output } = await runTool(find, signal);

@@ -9,7 +9,7 @@ import { gate } from '../server/gate.ts';
 import { restoreSessions, sessionsSince } from '../sessions/records.ts';
 import { setSandboxEnv } from '../system/environment.ts';
 import { hasLiveTurns } from '../tools/requests.ts';
-import { takeMark } from './changes.ts';
+import { takeBaseline } from './changes.ts';
 import { saves } from './saves.ts';
 import { beginSleep, retire } from './sleep.ts';
 import { warmUp } from './warm-up.ts';
@@ -21,7 +21,7 @@ let revision = -Infinity;
 const sleeps = new Operations();
 
 /** Taken as the daemon starts, so that a new sandbox does not wait for it. */
-const imageMark = Promise.resolve().then(takeMark);
+const imageMark = Promise.resolve().then(takeBaseline);
 
 function takeBriefing({ config, grant }: Pick<Assignment, 'config' | 'grant'>): void {
   saves.renew(grant);
@@ -40,7 +40,7 @@ async function takeOver({ restore, sessions }: Assignment, operation: Operation)
       }),
     );
   }
-  saves.start(await (restore ? takeMark() : imageMark));
+  saves.start(await (restore ? takeBaseline() : imageMark));
   restoreSessions(sessions);
   gate.open();
 }

@@ -8,7 +8,7 @@ import { LIMITS } from '../../../protocol/limits.ts';
 import { failureOf } from '../archives/operation.ts';
 import { pack, SAVED_CONTENTS } from '../archives/pack.ts';
 import { gate } from '../server/gate.ts';
-import { changedSince, hasWritableMappings, type Mark, takeMark } from './changes.ts';
+import { type ChangeBaseline, changedSince, hasWritableMappings, takeBaseline } from './changes.ts';
 
 /** So automatic saves take at most a tenth of the time. */
 const REST_FACTOR = 10;
@@ -26,7 +26,7 @@ class Saves {
   private config: Pick<DaemonConfig, 'persist' | 'saveIntervalMs'> = { persist: false, saveIntervalMs: 0 };
   private grant: UploadGrant = { url: '', fields: {}, prefix: '' };
   /** The moment whose files are in the bucket or the image. Undefined if the last save may have missed something. */
-  private stored: Mark | undefined;
+  private stored: ChangeBaseline | undefined;
   private started = false;
   private nextNumber = 1;
   private lastSave: DaemonReport['lastSave'];
@@ -52,7 +52,7 @@ class Saves {
   }
 
   /** No save is made before this: the files are whole only now. */
-  start(stored: Mark): void {
+  start(stored: ChangeBaseline): void {
     this.stored = stored;
     this.started = true;
     this.restingSince = performance.now();
@@ -112,12 +112,12 @@ class Saves {
       this.nextNumber = number + 1;
     };
     const grant = (): UploadGrant => ({ ...this.grant, prefix: `${this.grant.prefix}${saveFolder(number)}/` });
-    const mark = await takeMark();
+    const baseline = await takeBaseline();
     const mayHideWrites = !paused && hasWritableMappings();
     try {
       const { summary, steady } = await pack(SAVED_CONTENTS, { ...options, grant, onCommit: spendNumber });
       this.lastSave = { ...summary, number };
-      this.stored = steady && !mayHideWrites ? mark : undefined;
+      this.stored = steady && !mayHideWrites ? baseline : undefined;
       this.restMs = (performance.now() - began) * REST_FACTOR;
     } finally {
       // A part that was cut off may still land, on top of the next save's.

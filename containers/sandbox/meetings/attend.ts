@@ -2,7 +2,7 @@ import type { BotOrders, BotReport } from '../../../protocol/meeting-bot.ts';
 import { type EndReason, type FailureReason, PLATFORM_TITLES } from '../../../protocol/meetings.ts';
 import type { Adapter } from './adapter.ts';
 import { Failure } from './failure.ts';
-import type { View } from './look.ts';
+import type { PageSnapshot } from './look.ts';
 import { Roster } from './roster.ts';
 import { Segmenter } from './segmenter.ts';
 import type { Tab } from './tab.ts';
@@ -25,7 +25,7 @@ const OBSTACLES: Partial<Record<FailureReason, string>> = {
   unreachable: 'The bot could not connect to the meeting.',
 };
 
-export interface Attendance {
+export interface BotContext {
   tab: Tab;
   adapter: Adapter;
   orders: BotOrders;
@@ -35,10 +35,10 @@ export interface Attendance {
 }
 
 /** Joins, transcribes and leaves. However it ends, all that was heard has been reported. */
-export async function attend(attendance: Attendance): Promise<EndReason> {
-  const { tab, adapter, orders, report } = attendance;
+export async function attend(context: BotContext): Promise<EndReason> {
+  const { tab, adapter, orders, report } = context;
   const segmenter = new Segmenter(report);
-  const observe = async (): Promise<View> => {
+  const observe = async (): Promise<PageSnapshot> => {
     const view = await tab.look(adapter.page);
     for (const { turns, at } of view.frames) segmenter.see(turns, at);
     segmenter.settle(view.now);
@@ -49,32 +49,32 @@ export async function attend(attendance: Attendance): Promise<EndReason> {
   let reason: EndReason;
   try {
     await tab.open(orders.url);
-    const admitted = (await join(attendance, observe)) && (await turnOnCaptions(attendance, observe));
-    reason = admitted ? await listen(attendance, observe) : 'stopped';
+    const admitted = (await join(context, observe)) && (await turnOnCaptions(context, observe));
+    reason = admitted ? await listen(context, observe) : 'stopped';
   } finally {
     segmenter.finish();
   }
   if (reason !== 'removed' && reason !== 'meeting_over') {
     report({ type: 'status', status: 'leaving' });
-    await leave(attendance).catch(() => {});
+    await leave(context).catch(() => {});
   }
   return reason;
 }
 
 /** The page gets time to say goodbye, so that the bot does not linger in the others' rosters. */
-async function leave({ tab, adapter }: Attendance): Promise<void> {
+async function leave({ tab, adapter }: BotContext): Promise<void> {
   const deadline = Date.now() + GOODBYE_MS;
   if (!(await tab.click(adapter.controls.leave))) return;
   while (Date.now() < deadline && (await tab.look(adapter.page)).inCall);
 }
 
-type Observe = () => Promise<View>;
+type Observe = () => Promise<PageSnapshot>;
 
 function changed({ platform }: BotOrders, what: string): Failure {
   return new Failure('page_changed', `The page is not as the ${PLATFORM_TITLES[platform]} adapter expects: ${what}.`);
 }
 
-function checkObstacles({ tab, adapter }: Attendance, { text }: View): void {
+function checkObstacles({ tab, adapter }: BotContext, { text }: PageSnapshot): void {
   if (adapter.signInHosts.includes(tab.host)) throw new Failure('sign_in_required', String(OBSTACLES.sign_in_required));
   for (const [reason, pattern] of adapter.obstacles) {
     const words = pattern.exec(text)?.[0];
@@ -83,8 +83,8 @@ function checkObstacles({ tab, adapter }: Attendance, { text }: View): void {
 }
 
 /** False if the bot is told to leave before it is let in. */
-async function join(attendance: Attendance, observe: Observe): Promise<boolean> {
-  const { tab, adapter, orders, report, stop } = attendance;
+async function join(context: BotContext, observe: Observe): Promise<boolean> {
+  const { tab, adapter, orders, report, stop } = context;
   const { controls } = adapter;
   let began: number | undefined;
   let askedAt: number | undefined;
@@ -93,11 +93,11 @@ async function join(attendance: Attendance, observe: Observe): Promise<boolean> 
     const view = await observe();
     began ??= view.now;
     if (view.inCall) return true;
-    checkObstacles(attendance, view);
+    checkObstacles(context, view);
     await tab.click(controls.dismiss);
 
     if (askedAt === undefined) {
-      if (await askToJoin(attendance)) askedAt = Date.now();
+      if (await askToJoin(context)) askedAt = Date.now();
       else if (view.now - began > PATIENCE_MS) throw changed(orders, 'it has no form to join with that works');
     } else if (!inLobby && adapter.lobby.test(view.text)) {
       inLobby = true;
@@ -111,7 +111,7 @@ async function join(attendance: Attendance, observe: Observe): Promise<boolean> 
   return false;
 }
 
-async function askToJoin({ tab, adapter: { controls }, orders }: Attendance): Promise<boolean> {
+async function askToJoin({ tab, adapter: { controls }, orders }: BotContext): Promise<boolean> {
   if (!(await tab.fill(controls.name, orders.name))) return false;
   // Each look turns off one more.
   if (await tab.shows(controls.devicesOn)) return tab.click(controls.devicesOn).then(() => false);
@@ -119,7 +119,7 @@ async function askToJoin({ tab, adapter: { controls }, orders }: Attendance): Pr
 }
 
 /** The switch is clicked once only, since a second click would turn them off. */
-async function turnOnCaptions({ tab, adapter, orders, stop }: Attendance, observe: Observe): Promise<boolean> {
+async function turnOnCaptions({ tab, adapter, orders, stop }: BotContext, observe: Observe): Promise<boolean> {
   const { dismiss, captionsMenu, captionsAreOn } = adapter.controls;
   let began: number | undefined;
   while (!stop.aborted) {
@@ -137,8 +137,8 @@ async function turnOnCaptions({ tab, adapter, orders, stop }: Attendance, observ
   return false;
 }
 
-async function listen(attendance: Attendance, observe: Observe): Promise<EndReason> {
-  const { tab, adapter, orders, report, stop } = attendance;
+async function listen(context: BotContext, observe: Observe): Promise<EndReason> {
+  const { tab, adapter, orders, report, stop } = context;
   const roster = new Roster(orders.name, report);
   await tab.screenshot();
   report({ type: 'status', status: 'live' });
@@ -157,7 +157,7 @@ async function listen(attendance: Attendance, observe: Observe): Promise<EndReas
     else {
       const ending = adapter.endings.find(([, pattern]) => pattern.test(view.text));
       if (ending) return ending[0];
-      checkObstacles(attendance, view);
+      checkObstacles(context, view);
     }
     if (now - (roster.aloneSince ?? now) >= (roster.hadCompany ? ALONE_MS : orders.lobbyTimeoutMs)) return 'alone';
 

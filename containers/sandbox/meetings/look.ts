@@ -7,7 +7,7 @@ export interface CaptionTurn {
   text: string;
 }
 
-export interface View {
+export interface PageSnapshot {
   /** The page's clock, on which all of a view's times are. */
   now: number;
   inCall: boolean;
@@ -32,16 +32,16 @@ interface Element {
 }
 declare const document: Element & { body: Element | null };
 declare const MutationObserver: new (callback: () => void) => { observe(target: Element, options: object): void };
-declare const window: { sandgateCaptions?: Pick<View, 'frames' | 'unreadable'> };
+declare const window: { sandgateCaptions?: Pick<PageSnapshot, 'frames' | 'unreadable'> };
 
 /** Runs in the page, so it uses nothing outside itself. Its first call starts to record the captions. */
-export function look(selectors: PageSelectors): View {
+export function look(selectors: PageSelectors): PageSnapshot {
   const textOf = (element: Element | null): string => (element?.textContent ?? '').replace(/\s+/g, ' ').trim();
 
-  function record(): Pick<View, 'frames' | 'unreadable'> {
+  function record(): Pick<PageSnapshot, 'frames' | 'unreadable'> {
     // Meet keeps every turn of the meeting in the page, and only the latest are still revised.
     const WATCHED_TURNS = 12;
-    const state: Pick<View, 'frames' | 'unreadable'> = { frames: [], unreadable: 0 };
+    const state: Pick<PageSnapshot, 'frames' | 'unreadable'> = { frames: [], unreadable: 0 };
     const ids = new WeakMap<Element, string>();
     const retired = new WeakSet<Element>();
     const page = Math.random().toString(36).slice(2);

@@ -7,7 +7,7 @@ import { messageOf } from '../../../protocol/errors.ts';
 import { BOT_PROGRAM, BOT_SCREENSHOT } from '../../../protocol/meeting-bot.ts';
 import type { PageSelectors } from './adapter.ts';
 import { Failure } from './failure.ts';
-import { look, type View } from './look.ts';
+import { look, type PageSnapshot } from './look.ts';
 
 const LOOK_EVERY_MS = 200;
 const CLICK_MS = 10_000;
@@ -81,7 +81,7 @@ export class Tab {
   }
 
   /** The next view of the page, a moment from now. */
-  async look(selectors: PageSelectors): Promise<View> {
+  async look(selectors: PageSelectors): Promise<PageSnapshot> {
     if (Date.now() - this.#picturedAt > SCREENSHOT_EVERY_MS) await this.screenshot();
     const deadline = Date.now() + ANSWER_MS;
     while (Date.now() < deadline) {

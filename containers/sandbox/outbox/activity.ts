@@ -11,10 +11,10 @@ import { outbox } from './outbox.ts';
 
 type Subject = Pick<SandboxActivity, 'action' | 'target' | 'details'>;
 type Result = Pick<SandboxActivity, 'outcome' | 'error' | 'target' | 'details'>;
-type Asker = Pick<Call, 'request'>;
+type IncomingCall = Pick<Call, 'request'>;
 
 /** The last event of a command, a process or a cell. */
-interface Ending {
+interface EndEvent {
   exitCode?: number;
   error?: string;
   context?: { aborted?: unknown };
@@ -23,7 +23,7 @@ interface Ending {
 const cut = (text: string | undefined): string | undefined => text?.slice(0, LIMITS.activityTextLength);
 
 /** The key that made the call. The control plane's own work in a sandbox has none, and is not noted. */
-function keyIdOf({ request }: Asker): string | undefined {
+function keyIdOf({ request }: IncomingCall): string | undefined {
   return header(request, DAEMON_HEADERS.keyId);
 }
 
@@ -33,7 +33,7 @@ function noteActivity(entry: Omit<SandboxActivity, 'timestamp'>): void {
 }
 
 /** Starts the clock, and gives the function that notes the result. */
-export function beginActivity(call: Asker, subject: Subject): (result: Result) => void {
+export function beginActivity(call: IncomingCall, subject: Subject): (result: Result) => void {
   const keyId = keyIdOf(call);
   const began = performance.now();
   return (result) => {
@@ -47,7 +47,7 @@ export function failure(error: unknown): Result {
   return { outcome: 'failed', error: messageOf(error) };
 }
 
-export function resultOf({ exitCode, error, context }: Ending = {}): Result {
+export function resultOf({ exitCode, error, context }: EndEvent = {}): Result {
   if (error !== undefined) return { outcome: context?.aborted ? 'cancelled' : 'failed', error };
   return { outcome: exitCode ? 'failed' : 'ok', details: exitCode === undefined ? undefined : { exitCode } };
 }
@@ -57,7 +57,7 @@ export function resultOf({ exitCode, error, context }: Ending = {}): Result {
  * `raised` is an error that the last event does not show.
  */
 export function startNoted<Work extends { log: EventLog; raised?: string }>(
-  call: Asker,
+  call: IncomingCall,
   subject: Subject,
   start: () => Work,
 ): Work {

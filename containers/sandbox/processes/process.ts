@@ -6,7 +6,7 @@ import { timedOut } from '../commands/command.ts';
 import { deliverInput, InputOrder } from '../commands/input-order.ts';
 import type { Child } from '../launcher/child.ts';
 import { memoryWatch } from '../launcher/out-of-memory.ts';
-import { endTrees, signalTrees, type Tree } from '../launcher/trees.ts';
+import { endTrees, type ProcessTree, signalTrees } from '../launcher/trees.ts';
 import { EventLog } from '../log/event-log.ts';
 import { asSandboxError } from '../server/replies.ts';
 import { deferred, Notifier, now } from '../system/time.ts';
@@ -98,7 +98,7 @@ export class Process {
     });
   }
 
-  private trees(): Tree[] {
+  private trees(): ProcessTree[] {
     return this.child ? [this.child.tree] : [];
   }
 

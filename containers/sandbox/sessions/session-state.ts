@@ -16,7 +16,7 @@ function differences(from: Env, to: Env): EnvChanges {
 }
 
 /** What one command was sent, to be confirmed once the shell has saved the state after it. */
-export interface Dispatch {
+export interface StateHandover {
   slot: StateSlot;
   /** The variables that the shell must set first. */
   changes: EnvChanges;
@@ -74,7 +74,7 @@ export class SessionState {
     return Object.fromEntries(Object.entries(sandboxEnv()).filter(([name]) => isShellsOwn(name)));
   }
 
-  dispatch(): Dispatch {
+  dispatch(): StateHandover {
     const base = sandboxEnv();
     let changes = this.assigned;
     if (this.base && this.base !== base) {
@@ -87,7 +87,7 @@ export class SessionState {
   }
 
   /** The shell has saved its state after this command. */
-  confirm({ slot, base, assigned }: Dispatch): void {
+  confirm({ slot, base, assigned }: StateHandover): void {
     this.unread = { slot, base };
     this.base = base;
     this.turn = 1 - this.turn;

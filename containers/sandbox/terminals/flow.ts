@@ -22,7 +22,7 @@ interface ViewerProgress {
 }
 
 /** Decides when a terminal must wait for its viewers. */
-export class Flow {
+export class FlowControl {
   private readonly viewers = new Map<string, ViewerProgress>();
   private recheck: NodeJS.Timeout | undefined;
 

@@ -5,7 +5,7 @@ import { type ClientMessage, notATerminal } from '../../../protocol/terminals.ts
 import { deliverInput } from '../commands/input-order.ts';
 import { BASH, type ChildOptions } from '../launcher/child.ts';
 import type { Process, Starter } from '../processes/process.ts';
-import { Flow } from './flow.ts';
+import { FlowControl } from './flow.ts';
 import { Pty } from './pty.ts';
 import { Screen } from './screen.ts';
 
@@ -21,7 +21,7 @@ const terminals = new WeakMap<Process, Terminal>();
 /** What a process with `tty: true` has beside its log. */
 export class Terminal {
   readonly screen: Screen;
-  readonly flow: Flow;
+  readonly flow: FlowControl;
   readonly pty: Pty;
   /** They hear of short ASCII output just before the log does, with the position that it will have there. */
   readonly echoListeners = new Set<(text: string, position: number) => void>();
@@ -37,7 +37,7 @@ export class Terminal {
   ) {
     this.pty = new Pty(argv, childOptions, size, (bytes) => this.record(bytes));
     this.screen = new Screen(process.log, size, () => this.flow.update());
-    this.flow = new Flow({
+    this.flow = new FlowControl({
       position: () => process.log.position,
       mustWait: () => this.logIsFull || this.screen.isFarBehind,
       setPaused: (paused) => this.pty.setPaused(paused),

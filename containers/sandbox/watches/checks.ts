@@ -5,8 +5,8 @@ import type { WatchRequest, watchRoutes } from '../../../protocol/watches.ts';
 import { openTree } from './open.ts';
 import type { WatchedTree } from './tree.ts';
 
-type Findings<Reply> = Reply extends unknown ? Omit<Reply, 'success' | 'timestamp'> : never;
-type Verdict = Findings<ReplyOf<typeof watchRoutes.checkChanges>>;
+type WithoutEnvelope<Reply> = Reply extends unknown ? Omit<Reply, 'success' | 'timestamp'> : never;
+type CheckResult = WithoutEnvelope<ReplyOf<typeof watchRoutes.checkChanges>>;
 
 const UNCHECKED_MS = 10 * 60_000;
 
@@ -55,7 +55,11 @@ function counterFor(path: string, options: WatchRequest): ChangeCounter {
   return counter;
 }
 
-export async function checkChanges(path: string, options: WatchRequest, since: string | undefined): Promise<Verdict> {
+export async function checkChanges(
+  path: string,
+  options: WatchRequest,
+  since: string | undefined,
+): Promise<CheckResult> {
   taskId ??= randomUUID();
   let counter = counterFor(path, options);
   await (await counter.tree).settled();

@@ -6,7 +6,6 @@ import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 import { together } from '../../platform/together.ts';
 import { readRevision, revisionKey, revisionOf } from '../../tenants/secrets/revision.ts';
-import { fetchHeld, hold } from './held.ts';
 import { checkModel } from './models.ts';
 import { LogReader, openReader } from './reader.ts';
 import { takeRecord } from './recent.ts';
@@ -21,6 +20,7 @@ import {
   mayHaveHad,
 } from './record.ts';
 import { catchUp, type TurnIdRow, type TurnRow, turnIdKey, turnKey } from './turns.ts';
+import { loadValue, storeValue } from './values.ts';
 import { isHost, LEASE_MS, startWork } from './work.ts';
 
 const TITLE_CHARACTERS = 80;
@@ -108,7 +108,7 @@ async function draftTurn(
     number: conversation.turns,
     keyId: caller.keyId,
     role: caller.role,
-    message: await hold(platform, conversation, String(message)),
+    message: await storeValue(platform, conversation, String(message)),
     digest,
     rerunOf,
     model: chosen ?? undefined,
@@ -129,7 +129,7 @@ async function lastMessage(
     conversation.turns > 0 && (await platform.table.get<TurnRow>(turnKey(conversation, conversation.turns - 1)));
   if (!row)
     throw new SandboxError('CHAT_TURN_NOT_FOUND', `The conversation "${conversation.id}" has no turn to run again.`);
-  const { id, message, rerunOf = id } = await fetchHeld(platform, row.turn);
+  const { id, message, rerunOf = id } = await loadValue(platform, row.turn);
   return { message, rerunOf };
 }
 

@@ -4,12 +4,12 @@ import { erasePartitions } from '../../platform/table/erase.ts';
 import type { Draft, Stored } from '../../platform/table/item.ts';
 import { forget } from './recent.ts';
 import {
+  type ConversationInstance,
   type ConversationName,
   type ConversationRecord,
   conversationKey,
   conversationNotFound,
   listingKey,
-  type Owner,
   PARTITIONS,
   partitionOf,
 } from './record.ts';
@@ -22,7 +22,7 @@ const CANCEL_MS = 5000;
 const SWEEP_MS = 10_000;
 
 /** Owns what a deleted conversation stored, for as long as its worker might still add to that. */
-export interface ChatDeletion extends Stored, ConversationName, Owner {
+export interface ChatDeletion extends Stored, ConversationName, ConversationInstance {
   kind: 'chat-remains';
   createdAt: number;
   requestId: string;

@@ -2,10 +2,10 @@ import type { ChatTurn, ReplyPart, ToolOutput } from '../../../protocol/chat.ts'
 import { MiB } from '../../../protocol/limits.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { ModelMessage } from '../models/call.ts';
-import { fetchHeld } from './held.ts';
 import { type KnownTurns, knownTurns, noteTurns } from './recent.ts';
 import { type ConversationRecord, padded, partitionOf } from './record.ts';
 import type { TurnRow } from './turns.ts';
+import { loadValue } from './values.ts';
 
 /** More than any model's context window holds. */
 const HISTORY_BYTES = 8 * MiB;
@@ -43,7 +43,7 @@ async function readLatest(platform: Platform, conversation: ConversationRecord):
   for await (const { turn } of platform.table.list<TurnRow>(partitionOf(conversation, 'turns'), options)) {
     if (known.bytes + turn.bytes > HISTORY_BYTES) break;
     known.bytes += turn.bytes;
-    known.turns.unshift(await fetchHeld(platform, turn));
+    known.turns.unshift(await loadValue(platform, turn));
   }
   noteTurns(platform, conversation, known);
   return known;

@@ -3,8 +3,8 @@ import type { SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft, Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
-import { fetchHeld, hold } from './held.ts';
-import { type InlineOrObject, type Owner, padded, partitionOf } from './record.ts';
+import { type ConversationInstance, type InlineOrObject, padded, partitionOf } from './record.ts';
+import { loadValue, storeValue } from './values.ts';
 
 /** How long after its end a turn's events can be read. Its reply is kept for good. */
 export const LOG_KEPT_MS = 24 * 3_600_000;
@@ -32,7 +32,7 @@ export interface Batch extends Stored {
 }
 
 /** Names a turn's log. */
-export interface LogName extends Owner {
+export interface LogName extends ConversationInstance {
   turn: number;
 }
 
@@ -77,7 +77,7 @@ export async function draftBatch(
     kind: 'chat-batch',
     number,
     at: Date.now(),
-    events: await hold(platform, log, events),
+    events: await storeValue(platform, log, events),
     ends: events.some(isLast),
     // A turn lasts less than the added hour.
     discardAt: Date.now() + LOG_KEPT_MS + 3_600_000,
@@ -101,13 +101,13 @@ export async function lastBatch({ table }: Platform, log: LogName): Promise<Batc
 }
 
 export async function entriesOf(platform: Platform, batch: Batch): Promise<Entry[]> {
-  return (await fetchHeld(platform, batch.events)).map((event, index) => entryOf(event, batch.number, index));
+  return (await loadValue(platform, batch.events)).map((event, index) => entryOf(event, batch.number, index));
 }
 
 export async function* allEvents(platform: Platform, log: LogName): AsyncGenerator<ChatEvent> {
   for (let first = 0; ; ) {
     const batches = await readBatches(platform, log, first);
-    for (const batch of batches) yield* await fetchHeld(platform, batch.events);
+    for (const batch of batches) yield* await loadValue(platform, batch.events);
     const last = batches.at(-1);
     if (!last || last.ends) return;
     first = last.number + 1;

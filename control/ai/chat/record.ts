@@ -14,7 +14,7 @@ export interface ConversationName {
 }
 
 /** Whose rows and objects they are. `instance` is random, so a later conversation with the same id meets none of them. */
-export interface Owner {
+export interface ConversationInstance {
   tenant: string;
   instance: string;
 }
@@ -46,7 +46,7 @@ export interface LiveTurn {
 }
 
 /** Each change of it is one conditional write, so at most one turn is live. */
-export interface ConversationRecord extends Stored, ConversationName, Owner {
+export interface ConversationRecord extends Stored, ConversationName, ConversationInstance {
   kind: 'conversation';
   requestId: string;
   settings: ConversationSettings;
@@ -89,14 +89,14 @@ export function listingPartition(tenant: string): string {
   return `conversations#${tenant}`;
 }
 
-export function listingKey({ tenant, createdAt, instance }: Owner & { createdAt: number }): Key {
+export function listingKey({ tenant, createdAt, instance }: ConversationInstance & { createdAt: number }): Key {
   return { pk: listingPartition(tenant), sk: `${iso(createdAt)}#${instance}` };
 }
 
 /** Every row of a conversation but its record and its listing is in one of these. */
 export const PARTITIONS = ['turns', 'turn-ids', 'log'] as const;
 
-export function partitionOf({ instance }: Owner, name: (typeof PARTITIONS)[number]): string {
+export function partitionOf({ instance }: ConversationInstance, name: (typeof PARTITIONS)[number]): string {
   return `chat-${name}#${instance}`;
 }
 

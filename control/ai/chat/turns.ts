@@ -7,19 +7,19 @@ import type { Key, Stored } from '../../platform/table/item.ts';
 import { decodeCursor, encodeCursor, type PageRequest } from '../../platform/table/paging.ts';
 import { iso } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
-import { fetchHeld, hold } from './held.ts';
 import { allEvents, type Batch, draftBatch, failureOf, type LogName, lastBatch } from './log.ts';
 import { changeConversation, knownTurns, noteTurns } from './recent.ts';
 import {
+  type ConversationInstance,
   type ConversationRecord,
   type InlineOrObject,
   isLive,
   type LiveConversation,
   marksWith,
-  type Owner,
   padded,
   partitionOf,
 } from './record.ts';
+import { loadValue, storeValue } from './values.ts';
 import { LEASE_MS, workerLost } from './work.ts';
 
 /** A turn that has ended. */
@@ -36,20 +36,20 @@ export interface TurnIdRow extends Stored {
   endedAt: number;
 }
 
-export function turnKey(owner: Owner, number: number): Key {
+export function turnKey(owner: ConversationInstance, number: number): Key {
   return { pk: partitionOf(owner, 'turns'), sk: padded(number) };
 }
 
-export function turnIdKey(owner: Owner, turnId: string): Key {
+export function turnIdKey(owner: ConversationInstance, turnId: string): Key {
   return { pk: partitionOf(owner, 'turn-ids'), sk: turnId };
 }
 
-export function logOf({ tenant, instance }: Owner, turn: number): LogName {
+export function logOf({ tenant, instance }: ConversationInstance, turn: number): LogName {
   return { tenant, instance, turn };
 }
 
 async function describeLiveTurn(platform: Platform, { live }: LiveConversation, reply: ChatReply): Promise<ChatTurn> {
-  const message = await fetchHeld(platform, live.message);
+  const message = await loadValue(platform, live.message);
   return { id: live.id, message, rerunOf: live.rerunOf, createdAt: iso(live.startedAt), ...reply };
 }
 
@@ -62,7 +62,7 @@ export async function settle(
   const { table } = platform;
   const { id, number, digest } = conversation.live;
   const ended = await describeLiveTurn(platform, conversation, reply);
-  const turn = await hold(platform, conversation, ended);
+  const turn = await storeValue(platform, conversation, ended);
   const known = knownTurns(platform, conversation);
   if (known) noteTurns(platform, conversation, { turns: [...known.turns, ended], bytes: known.bytes + turn.bytes });
   const now = Date.now();
@@ -121,7 +121,7 @@ export async function listTurns(
   const options = { after, pageSize: limit + 1 };
   for await (const { sk, turn } of platform.table.list<TurnRow>(partitionOf(conversation, 'turns'), options)) {
     if (isFull(turn.bytes)) return { turns, nextCursor: encodeCursor(String(after)) };
-    turns.push(await fetchHeld(platform, turn));
+    turns.push(await loadValue(platform, turn));
     after = sk;
   }
   // It may have ended since the conversation was read.

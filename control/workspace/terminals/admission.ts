@@ -23,7 +23,7 @@ export interface SocketRequest {
 }
 
 /** Who may view which terminal. */
-export interface Admission {
+export interface AdmittedViewer {
   caller: Caller;
   params: TerminalParams;
   query: ViewerQuery;
@@ -33,7 +33,7 @@ const { path } = terminalRoutes.locateTerminal;
 const matchPath = createRouter([{ route: { method: 'GET', path } }]);
 
 /** Checks a request for a socket, which has a ticket in its query or a key in a header. */
-export async function admitViewer(platform: Platform, request: SocketRequest): Promise<Admission> {
+export async function admitViewer(platform: Platform, request: SocketRequest): Promise<AdmittedViewer> {
   const { ticket, ...rest } = request.query;
   let named: object | undefined = request.segments && matchPath('GET', request.segments).params;
   let query = rest;

@@ -34,7 +34,7 @@ export interface TerminalSocket extends SocketRecord {
 }
 
 /** The event that starts a pump: where the one before it left off. */
-export interface PumpTurn {
+export interface PumpEvent {
   connectionId: string;
   turn: number;
   cursor?: number;
@@ -62,12 +62,12 @@ async function claimSocket(
   return record?.pumps === turn ? table.swap<TerminalSocket>({ ...record, pumps: turn + 1 }) : undefined;
 }
 
-export async function startPump(platform: Platform, turn: PumpTurn): Promise<void> {
+export async function startPump(platform: Platform, turn: PumpEvent): Promise<void> {
   await platform.invoke(platform.settings.pumpFunctionName, turn);
 }
 
 /** Pushes a terminal's messages to one socket, until either ends or it is time for the next pump. */
-export async function runPump(platform: Platform, start: PumpTurn, timeMs: number): Promise<void> {
+export async function runPump(platform: Platform, start: PumpEvent, timeMs: number): Promise<void> {
   const handOverAt = Date.now() + Math.max(timeMs / 2, timeMs - RESERVE_MS);
   const connection = new Connection(platform, start.connectionId);
   const state = { ...start };
@@ -100,7 +100,7 @@ async function relay(
   platform: Platform,
   connection: Connection,
   { keyId, viewer }: TerminalSocket,
-  state: PumpTurn,
+  state: PumpEvent,
   handOverAt: number,
 ): Promise<boolean> {
   const post = async (message: ServerMessage): Promise<boolean> => {

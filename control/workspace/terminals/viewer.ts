@@ -14,7 +14,7 @@ import { hasDaemon, type SandboxName, sandboxKey } from '../../core/sandboxes/re
 import { readSandbox } from '../../core/sandboxes/store.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
-import type { Admission } from './admission.ts';
+import type { AdmittedViewer } from './admission.ts';
 
 /** A viewer of the serverless door. It is bound to one task, as its terminal is. */
 export interface TerminalViewer {
@@ -34,7 +34,10 @@ export async function describeTerminal(platform: Platform, task: LiveTask, proce
   return info;
 }
 
-export async function findViewer(platform: Platform, { caller, params, query }: Admission): Promise<TerminalViewer> {
+export async function findViewer(
+  platform: Platform,
+  { caller, params, query }: AdmittedViewer,
+): Promise<TerminalViewer> {
   const sandbox = { tenant: caller.tenant, id: params.sandboxId };
   const record = await readSandbox(platform, sandboxKey(sandbox));
   if (!hasDaemon(record)) throw record ? interrupted(sandbox.id, record) : sandboxNotFound(sandbox.id);

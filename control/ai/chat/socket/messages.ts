@@ -23,7 +23,7 @@ import { readConversation } from '../record.ts';
 import { cancelTurn, confirmTool } from '../steer.ts';
 
 /** A conversation's socket, on either door. */
-export interface Peer {
+export interface ConversationSocket {
   keyId: string;
   conversationId: string;
   /** False if the socket has gone. */
@@ -33,46 +33,56 @@ export interface Peer {
   closed?: AbortSignal;
 }
 
-export async function send(peer: Pick<Peer, 'post'>, message: ChatServerMessage): Promise<boolean> {
-  for (const frame of framesOfMessage(message)) if (!(await peer.post(frame))) return false;
+export async function send(socket: Pick<ConversationSocket, 'post'>, message: ChatServerMessage): Promise<boolean> {
+  for (const frame of framesOfMessage(message)) if (!(await socket.post(frame))) return false;
   return true;
 }
 
 /** Does all that one message asks, up to the end of a reply. A fault is told to the sender. */
-export async function answerMessage(platform: Platform, peer: Peer, bytes: Buffer): Promise<void> {
+export async function answerMessage(platform: Platform, socket: ConversationSocket, bytes: Buffer): Promise<void> {
   let request: ChatClientMessage['type'] | undefined;
   try {
-    const caller = await callerByKeyId(platform, peer.keyId);
+    const caller = await callerByKeyId(platform, socket.keyId);
     await admitRequest(platform, caller.tenant);
     const message = parseChatMessage(bytes);
     request = message.type;
-    await answer(platform, peer, caller, message);
+    await answer(platform, socket, caller, message);
   } catch (error) {
-    await refuse(platform, peer, error, request);
+    await refuse(platform, socket, error, request);
   }
 }
 
-export async function refuse(platform: Platform, peer: Peer, error: unknown, request?: string): Promise<void> {
+export async function refuse(
+  platform: Platform,
+  socket: ConversationSocket,
+  error: unknown,
+  request?: string,
+): Promise<void> {
   const failure = publicError(platform, error);
   const event = failureOf(failure);
-  await send(peer, { ...event, context: { ...failure.context, ...event.context }, request });
-  if (hasCode(error, 'UNAUTHORIZED')) await peer.close();
+  await send(socket, { ...event, context: { ...failure.context, ...event.context }, request });
+  if (hasCode(error, 'UNAUTHORIZED')) await socket.close();
 }
 
-async function answer(platform: Platform, peer: Peer, caller: Caller, message: ChatClientMessage): Promise<unknown> {
+async function answer(
+  platform: Platform,
+  socket: ConversationSocket,
+  caller: Caller,
+  message: ChatClientMessage,
+): Promise<unknown> {
   const run = async (request: Omit<TurnRequest, 'id'> & { id?: string }): Promise<void> => {
     const id = request.id ?? randomId();
-    await relay(platform, peer, id, await beginTurn(platform, caller, peer.conversationId, { ...request, id }));
+    await relay(platform, socket, id, await beginTurn(platform, caller, socket.conversationId, { ...request, id }));
   };
   if (message.type === 'message' || message.type === 'rerun') return run(message);
 
-  const conversation = await readConversation(platform, { tenant: caller.tenant, id: peer.conversationId });
+  const conversation = await readConversation(platform, { tenant: caller.tenant, id: socket.conversationId });
   const chosen = conversation.settings.model;
   switch (message.type) {
     case 'resume':
       return relay(
         platform,
-        peer,
+        socket,
         message.turnId,
         await openReader(platform, conversation, message.turnId, message.cursor),
       );
@@ -84,7 +94,7 @@ async function answer(platform: Platform, peer: Peer, caller: Caller, message: C
       return confirmTool(platform, caller, conversation, { ...message, callId: message.id });
     case 'get_models': {
       const list = await listModels(platform, caller, message.filters);
-      return send(peer, {
+      return send(socket, {
         type: 'models_list',
         ...list,
         currentModel: chosen ?? list.defaultModel,
@@ -96,21 +106,21 @@ async function answer(platform: Platform, peer: Peer, caller: Caller, message: C
       const currentModel = String(changed.settings.model);
       const previousModel = chosen ?? (await defaultModelOf(platform, caller));
       const costEstimate = await costOfNextMessage(platform, caller, changed);
-      await send(peer, { type: 'model_switched', previousModel, currentModel, costEstimate });
+      await send(socket, { type: 'model_switched', previousModel, currentModel, costEstimate });
       return message.applyToConversation && (changed.turns > 0 || changed.live) && run({});
     }
   }
 }
 
 /** A socket that closes leaves the reply running, to be resumed. */
-async function relay(platform: Platform, peer: Peer, turnId: string, reader: LogReader): Promise<void> {
+async function relay(platform: Platform, socket: ConversationSocket, turnId: string, reader: LogReader): Promise<void> {
   let seq = 0;
   while (!reader.ended) {
-    const entries = await reader.next(Date.now() + HEARTBEAT_MS / 2, peer.closed);
-    await callerByKeyId(platform, peer.keyId);
-    if (entries.length === 0 && !(await send(peer, { type: 'heartbeat', turnId, seq: seq++ }))) return;
+    const entries = await reader.next(Date.now() + HEARTBEAT_MS / 2, socket.closed);
+    await callerByKeyId(platform, socket.keyId);
+    if (entries.length === 0 && !(await send(socket, { type: 'heartbeat', turnId, seq: seq++ }))) return;
     for (const { event, cursor } of joinChunks(entries))
-      if (!(await send(peer, { ...event, turnId, cursor, seq: seq++ }))) return;
+      if (!(await send(socket, { ...event, turnId, cursor, seq: seq++ }))) return;
   }
 }
 

@@ -8,12 +8,12 @@ import { availabilityOf } from '../../models/health.ts';
 import { findModel } from '../../models/model.ts';
 import { currentSetup, type Setup } from '../../models/setup.ts';
 import { readConversation } from '../record.ts';
-import { type Peer, send } from './messages.ts';
+import { type ConversationSocket, send } from './messages.ts';
 import { listChatSockets } from './records.ts';
 
 const CONCURRENCY = 16;
 
-type Listener = Pick<Peer, 'keyId' | 'conversationId' | 'post'>;
+type Listener = Pick<ConversationSocket, 'keyId' | 'conversationId' | 'post'>;
 
 /** Tells a socket how its conversation's model is, if that is one of these providers'. */
 async function tellStatus(setup: Setup, listener: Listener, providers: string[]): Promise<void> {

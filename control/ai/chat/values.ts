@@ -3,12 +3,16 @@ import { KiB } from '../../../protocol/limits.ts';
 import { chatPrefix } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
-import type { InlineOrObject, Owner } from './record.ts';
+import type { ConversationInstance, InlineOrObject } from './record.ts';
 
 /** Far below an item's 400 KB: every read and write of a row costs by its size. */
 const INLINE_BYTES = 32 * KiB;
 
-export async function hold<Value>({ bucket }: Platform, owner: Owner, value: Value): Promise<InlineOrObject<Value>> {
+export async function storeValue<Value>(
+  { bucket }: Platform,
+  owner: ConversationInstance,
+  value: Value,
+): Promise<InlineOrObject<Value>> {
   const json = JSON.stringify(value);
   const bytes = Buffer.byteLength(json);
   if (bytes <= INLINE_BYTES) return { bytes, value };
@@ -17,9 +21,9 @@ export async function hold<Value>({ bucket }: Platform, owner: Owner, value: Val
   return { bytes, object };
 }
 
-export async function fetchHeld<Value>({ bucket }: Platform, held: InlineOrObject<Value>): Promise<Value> {
-  if ('value' in held) return held.value;
-  const json = await bucket.read(held.object);
+export async function loadValue<Value>({ bucket }: Platform, stored: InlineOrObject<Value>): Promise<Value> {
+  if ('value' in stored) return stored.value;
+  const json = await bucket.read(stored.object);
   if (json === undefined) throw new SandboxError('CONVERSATION_NOT_FOUND', 'The conversation has been deleted.');
   return JSON.parse(json);
 }
