@@ -1,4 +1,5 @@
 import { type ServerMessage, serverMessage } from '../../protocol/terminals.ts';
+import { tryJson } from '../transport/replies.ts';
 
 /** Puts one socket's messages back in the order of their numbers. */
 export class Inbox {
@@ -9,7 +10,7 @@ export class Inbox {
 
   /** The messages that are due now. What API Gateway says by itself, or a newer server, is passed over. */
   add(text: string): ServerMessage[] {
-    const message = parse(text);
+    const message = serverMessage.safeParse(tryJson(text)).data;
     if (message?.seq === undefined) return message ? [message] : [];
     if (message.seq >= this.#next) this.#early.set(message.seq, message);
     const due: ServerMessage[] = [];
@@ -20,13 +21,5 @@ export class Inbox {
     if (due.length > 0) this.missingSince = undefined;
     if (this.#early.size > 0) this.missingSince ??= performance.now();
     return due;
-  }
-}
-
-function parse(text: string): ServerMessage | undefined {
-  try {
-    return serverMessage.safeParse(JSON.parse(text)).data;
-  } catch {
-    return undefined;
   }
 }

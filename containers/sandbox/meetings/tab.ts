@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Browser, Locator, Page } from 'playwright-core';
 import { messageOf } from '../../../protocol/errors.ts';
 import { BOT_PROGRAM, BOT_SCREENSHOT } from '../../../protocol/meeting-bot.ts';
+import { within } from '../system/time.ts';
 import type { PageSelectors } from './adapter.ts';
 import { Failure } from './failure.ts';
 import { look, type PageSnapshot } from './look.ts';
@@ -87,7 +88,7 @@ export class Tab {
     while (Date.now() < deadline) {
       await sleep(LOOK_EVERY_MS);
       // It fails while the page navigates.
-      const view = await within(deadline - Date.now(), this.#page.evaluate(look, selectors));
+      const view = await orNothing(deadline - Date.now(), this.#page.evaluate(look, selectors));
       if (view) return view;
       this.checkAlive();
     }
@@ -95,7 +96,7 @@ export class Tab {
   }
 
   async shows(selector: string): Promise<boolean> {
-    return (await within(ANSWER_MS, this.#find(selector).isVisible())) === true;
+    return (await orNothing(ANSWER_MS, this.#find(selector).isVisible())) === true;
   }
 
   /** False if there is nothing to click, or it could not be clicked. */
@@ -109,7 +110,7 @@ export class Tab {
 
   /** If it fails, the one before stays. */
   async screenshot(): Promise<void> {
-    const picture = await within(ANSWER_MS, this.#page.screenshot({ type: 'jpeg', quality: 70 }));
+    const picture = await orNothing(ANSWER_MS, this.#page.screenshot({ type: 'jpeg', quality: 70 }));
     if (picture) writeFileSync(BOT_SCREENSHOT, picture);
     this.#picturedAt = Date.now();
   }
@@ -128,9 +129,6 @@ export class Tab {
 }
 
 /** `undefined` if the work fails or is late. */
-function within<Result>(ms: number, work: Promise<Result>): Promise<Result | undefined> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms, undefined);
-    work.then(resolve, () => resolve(undefined)).finally(() => clearTimeout(timer));
-  });
+function orNothing<Result>(ms: number, work: Promise<Result>): Promise<Result | undefined> {
+  return within(ms, work).catch(() => undefined);
 }
