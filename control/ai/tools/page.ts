@@ -1,37 +1,41 @@
+import MarkdownIt, { type Token } from 'markdown-it';
 import { SandboxError } from '../../../protocol/errors.ts';
 
 const MAX_PURPOSE_CHARACTERS = 1024;
 const MAX_TRIGGERS = 20;
 const MAX_TRIGGER_CHARACTERS = 200;
 
-function badPage(fault: string): SandboxError {
-  return new SandboxError('VALIDATION_FAILED', `page ${fault}.`, { context: { field: 'page' } });
-}
+const markdown = new MarkdownIt('zero').enable(['heading', 'list']).disable('inline');
 
-/** The lines under the first heading that has this word. */
-function section(page: string, word: RegExp): string[] {
-  const isHeading = (line: string): boolean => /^#{1,6}\s/.test(line);
-  const lines = page.split('\n').map((line) => line.trim());
-  const start = lines.findIndex((line) => line.startsWith('##') && isHeading(line) && word.test(line));
-  const rest = start < 0 ? [] : lines.slice(start + 1);
-  const end = rest.findIndex(isHeading);
-  return end < 0 ? rest : rest.slice(0, end);
+/** The texts under the first heading below the title that has this word. */
+function section(tokens: Token[], word: RegExp): Token[] {
+  const start = tokens.findIndex(({ content }, at) => tokens[at - 1]?.markup.startsWith('##') && word.test(content));
+  const rest = start < 0 ? [] : tokens.slice(start + 1);
+  const end = rest.findIndex(({ type, level }) => type === 'heading_open' && level === 0);
+  return rest.slice(0, end < 0 ? undefined : end).filter(({ type }) => type === 'inline');
 }
 
 /** What a tool's page tells a model. */
 export function readToolPage(page: string): { purpose: string; triggers: string[] } {
-  const purpose = section(page, /\bpurpose\b/i)
-    .filter(Boolean)
-    .join(' ');
+  // Each line is a block of its own, since a page that is a string in a program may be indented in any way.
+  const lines = page.split(/[\r\n]/).flatMap((line) => (line.trim() ? [line.trim(), ''] : []));
+  const tokens = markdown.parse(lines.join('\n'), {});
+  const purpose = section(tokens, /\bpurpose\b/i).map(({ map }) => lines[Number(map?.[0])]);
+  const items = section(tokens, /\btriggers?\b/i).filter(({ level }) => level > 1);
+  return { purpose: purpose.join(' '), triggers: items.map(({ content }) => content.replace(/^["“](.*)["”]$/, '$1')) };
+}
+
+function badPage(fault: string): SandboxError {
+  return new SandboxError('VALIDATION_FAILED', `page ${fault}.`, { context: { field: 'page' } });
+}
+
+/** Only for a new page: one that is stored must never fail the list of tools. */
+export function checkToolPage(page: string): void {
+  const { purpose, triggers } = readToolPage(page);
   if (!purpose) throw badPage('needs a heading "## Purpose", with what the tool does under it');
   if (purpose.length > MAX_PURPOSE_CHARACTERS)
     throw badPage(`has a purpose of more than ${MAX_PURPOSE_CHARACTERS} characters`);
-
-  const triggers = section(page, /\btriggers?\b/i)
-    .filter((line) => /^([-*+]|\d+\.)\s/.test(line))
-    .map((line) => line.replace(/^\S+\s+/, '').replace(/^["“](.*)["”]$/, '$1'));
   if (triggers.length === 0) throw badPage('needs a heading "## Triggers", with a list of phrases under it');
   if (triggers.length > MAX_TRIGGERS || triggers.some((phrase) => phrase.length > MAX_TRIGGER_CHARACTERS))
     throw badPage(`may have ${MAX_TRIGGERS} triggers, of ${MAX_TRIGGER_CHARACTERS} characters each`);
-  return { purpose, triggers };
 }

@@ -14,7 +14,7 @@ import {
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft, Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
-import { readToolPage } from './page.ts';
+import { checkToolPage, readToolPage } from './page.ts';
 import { compileSchema } from './schema.ts';
 import { SHIPPED } from './shipped.ts';
 
@@ -150,7 +150,9 @@ export async function registerTool(
     });
   }
   const handler = { ...given.handler, source: plainText(given.handler.source) };
-  return write(platform, toolKey(tenant, name), policy, { ...given, handler, page: plainText(given.page) });
+  const page = plainText(given.page);
+  checkToolPage(page);
+  return write(platform, toolKey(tenant, name), policy, { ...given, handler, page });
 }
 
 export async function deleteTool(platform: Platform, tenant: string, name: string): Promise<void> {
