@@ -18,6 +18,7 @@ export const NOT_RUN: [RegExp, string][] = [
     /^sandgate shell |new SandboxAddon/,
     'It needs a terminal or a browser. test/control/workspace/terminals/ has both.',
   ],
+  [/^\/\/ control\//, 'It is a sketch of source.'],
   [/^-import /, 'It is a diff.'],
   [/^\{\s+"(id|code|type|context)":|^\$ sandgate /, 'It shows output, or settings.'],
   [/^SDK, CLI, console|^sandgate-init /, 'It is a diagram.'],

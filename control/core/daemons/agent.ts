@@ -1,3 +1,7 @@
+// A stopped task's address is soon given to another, which may belong to another tenant. So on each new connection,
+// before any token is sent, we send a random nonce, and the daemon must answer with its HMAC under a secret that only
+// that task was given. A connection that has passed is kept alive for that task alone.
+
 import { Agent, type ClientRequestArgs } from 'node:http';
 import { connect, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -23,7 +27,7 @@ export interface ProvenRequestOptions extends ClientRequestArgs {
   upgrades: boolean;
 }
 
-/** Hands out only sockets whose other end has proved which task it is, since addresses get reused. */
+/** Hands out only sockets whose other end has proved which task it is. */
 export class ProvingAgent extends Agent {
   constructor() {
     super({ keepAlive: true, timeout: IDLE_SOCKET_MS });

@@ -1,3 +1,7 @@
+// A daemon cannot call the control plane, so what it has to tell waits in its outbox, a log that we read a page at a
+// time. Each page is handed to the features that take its kinds of item, and is acknowledged by the request for the
+// next. After a crash the same items come again, with the same ids, so each handler must be safe to repeat.
+
 import { SandboxError } from '../../../protocol/errors.ts';
 import { outboxItem, outboxRoutes } from '../../../protocol/outbox.ts';
 import type { ReplyOf } from '../../../protocol/route.ts';

@@ -1,3 +1,8 @@
+// The activity log and the webhooks must hear of each change of a sandbox's state, yet a start must not wait for them,
+// and a handler may die at any time. So the write that changes the state also adds the change to the record's
+// `notices`, which keeps the record due. Whoever comes next, at the latest the sweep, publishes them and takes them
+// off. A change's id follows from the sandbox and its start, so one that is published twice is seen once.
+
 import { LRUCache } from 'lru-cache';
 import { cached } from '../../platform/cached.ts';
 import type { Platform } from '../../platform/platform.ts';

@@ -1,3 +1,9 @@
+// A fork is recorded first, in the phase `forking`, with where its source's files are: in a running task, whose daemon
+// then writes a save straight into the fork's prefix, or in a save, which is copied part by part with its manifest
+// last. The fork is done only when that manifest is in the bucket. If the source sleeps or saves meanwhile, the files
+// have moved, and the fork begins a new attempt from their new place, under a new prefix. If the source is lost or
+// destroyed, the fork is destroyed too.
+
 import pMap from 'p-map';
 import { MANIFEST_NAME } from '../../../protocol/archives.ts';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';

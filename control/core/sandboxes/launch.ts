@@ -1,3 +1,9 @@
+// A start is a race that anyone may join. One conditional write moves the record to `starting` with a new launch id,
+// and gives its winner a claim for a few seconds. The winner takes one of the tenant's slots, then a pooled task or a
+// new one from ECS, and writes the task into the record. If it dies, the claim runs out and the next caller or the
+// sweep launches again under the same id, which ECS takes as the same request. Whoever then finds that the record no
+// longer wants its task or its slot gives them back. `start.ts` takes over once there is a task.
+
 import { isDeepStrictEqual } from 'node:util';
 import { backoffMs } from '../../../protocol/backoff.ts';
 import { hasCode } from '../../../protocol/errors.ts';

@@ -1,3 +1,11 @@
+// A client that gets no reply sends its request again under the same id, and a daemon does the work of an id only
+// once. But a daemon's memory of ids ends with its task, so the next task would do the work a second time. Two times
+// guard against that. A repeat says how long ago the call was first sent (`admittedSince`): if a task has ended since,
+// the call fails as interrupted, because that task may have done some of it. And every request says when it was itself
+// sent (`sentAt`): if a task has ended since, it may be a copy that was held up on its way while its repeat did the
+// work, so it is turned back, and a client that is still waiting sends it again. A destroyed sandbox leaves no record,
+// so a marker keeps the time of its end.
+
 import type { Platform } from '../../platform/platform.ts';
 import type { Key } from '../../platform/table/item.ts';
 import { markedAt } from '../../platform/table/markers.ts';
@@ -8,10 +16,7 @@ import { type SandboxName, type SandboxRecord, sandboxKey } from './record.ts';
 /** A repeat and a whole destruction take longer, so a younger request is spared a read. */
 const TOO_YOUNG_MS = 50;
 
-/**
- * A request may be held up for so long that its client repeats it and goes on. If a task has ended since it was sent,
- * that task may have done its work, so it goes back to its sender: one who still waits sends it again.
- */
+/** Turns back a request that was sent before the sandbox's last task ended. */
 export async function refuseLateCopy(
   platform: Platform,
   { sentAt, ...name }: SandboxName & { sentAt?: number },

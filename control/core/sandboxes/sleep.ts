@@ -1,3 +1,10 @@
+// A sleep must not lose work that arrives while it begins. The record moves to `saving` first, and each step then asks
+// the daemon to sleep under one operation id, so that repeats join the same work. The daemon seals itself against new
+// calls, pauses the user's processes and saves. Only once the save's manifest has been read from the bucket, and the
+// outbox has been drained, does the record move to `asleep` and the task stop. If the save fails, or an idle sandbox
+// turns out to be busy, the record goes back to `running` and the task goes on. A call that the sealed daemon refuses
+// waits, and then wakes the sandbox.
+
 import { controlRoutes } from '../../../protocol/daemon-control.ts';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';

@@ -1,3 +1,9 @@
+// A backup, a template's files and a pipeline's cache are each an archive that a daemon writes to the bucket while no
+// request need stay open. Its record is written first, names the one task that may write it, and stays due, so the
+// sweep moves it on if its caller leaves. The daemon uploads the manifest last. When the writing has ended, one
+// conditional write marks the record ready if the manifest is there and abandoned if it is not, so two callers cannot
+// keep and delete the same archive.
+
 import type { Manifest } from '../../../protocol/archives.ts';
 import type { BackupSelection } from '../../../protocol/backups.ts';
 import { controlRoutes } from '../../../protocol/daemon-control.ts';

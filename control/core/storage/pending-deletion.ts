@@ -1,3 +1,7 @@
+// Deleting a prefix once is not enough: a stopping task, a daemon that still has a grant or a slow handler may write
+// there afterwards, and whoever deletes may die half way. So a record of the deletion is written first, and the sweep
+// empties the prefix again until every such writer is known to have stopped. Only then does the record go.
+
 import { GRANT_SECONDS } from '../../platform/bucket/bucket.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { type Draft, type Key, keyOf, type Stored } from '../../platform/table/item.ts';

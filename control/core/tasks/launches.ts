@@ -1,3 +1,8 @@
+// No task may run without an owner, though a handler can die between asking ECS for one and hearing its ARN. So the
+// owner records a launch id first, a launch record leads from that id back to the owner, and ECS gets the id as the
+// task's `startedBy`. The sweep stops a task whose owner no longer holds its id, and `orphans.ts` stops one that has
+// no launch record at all.
+
 import { DAEMON_ENV } from '../../../protocol/task.ts';
 import type { Machine } from '../../../protocol/task-size.ts';
 import type { RunResult } from '../../platform/cluster/cluster.ts';

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { FEATURES } from '../../../control/app/features.ts';
 import { featuresOf } from '../../../control/http/feature.ts';
@@ -48,4 +50,16 @@ test('the jobs and due records that 0.1.0 leaves behind all have a handler', () 
   const named = (words) => expect.arrayContaining(words.split(/\s+/));
   expect(all.flatMap(({ jobs = [] }) => jobs.map(({ type }) => type))).toEqual(named(jobs));
   expect(all.flatMap(({ due = {} }) => Object.keys(due))).toEqual(named(kinds));
+});
+
+function textLoadedWith(file) {
+  const text = readFileSync(file, 'utf8');
+  const imports = [...text.matchAll(/(?:from|import)"(\.[^"]+)"/g)].map(([, path]) => join(dirname(file), path));
+  return text + imports.map(textLoadedWith).join('');
+}
+
+test("the API function's start has the code of an exec, and none of chat, meetings, the bridge or a sandbox's start", () => {
+  const start = textLoadedWith('dist/functions/api/index.mjs');
+  const marks = ['/exec/stream', 'chat-remains', 'meeting-passage', 'Bridge: ', 'Its start was abandoned'];
+  expect(marks.filter((mark) => start.includes(mark))).toEqual(['/exec/stream']);
 });
