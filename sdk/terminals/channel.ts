@@ -1,3 +1,12 @@
+/*
+ * A terminal's socket can close or go silent, and on the serverless door its messages can be lost or reordered. The
+ * channel hides that. Input and resizes are numbered, and stay in the outbox until the daemon acknowledges them. What
+ * is unacknowledged is sent again after RESEND_MS and on each new socket, and the daemon applies each number once.
+ * Output is put back in order by the inbox, and carries a cursor. When a socket is silent for too long, or a message or
+ * an answer is overdue, the channel opens another from the last cursor. If the process's start time has changed by
+ * then, it is another terminal: the old input is dropped, and output begins with the screen.
+ */
+
 import { SandboxError } from '../../protocol/errors.ts';
 import type { TerminalSize } from '../../protocol/processes.ts';
 import { type ServerMessage, TERMINAL_HEARTBEAT_MS, WRITER_SILENCE_MS } from '../../protocol/terminals.ts';
@@ -32,7 +41,7 @@ export interface ChannelOptions {
   onRefusal(error: SandboxError): void;
 }
 
-/** An unbroken line to a terminal, over as many sockets as that takes. */
+/** One viewer's connection to a terminal, over as many sockets as that takes. */
 export class Channel {
   /** The exit code, or undefined after `close`. It rejects if the terminal is lost. */
   readonly ended: Promise<number | undefined>;
@@ -174,7 +183,7 @@ export class Channel {
       this.#owedSince = this.#sentAt = performance.now();
       this.#send();
     }
-    // A browser slows the timers of a hidden tab, but not its messages.
+    // Heartbeats are sent from here because a browser slows the timers of a hidden tab, but not its messages.
     if (this.#outbox.isEmpty && performance.now() - this.#sentAt > WRITER_SILENCE_MS / 4) {
       this.#outbox.addHeartbeat();
       this.#send();
@@ -184,7 +193,7 @@ export class Channel {
       if (message.data) this.#options.onData(message.data);
     } else if (message.type === 'error') {
       const error = createError(message.code, message.message, message);
-      // What may be retried will be, and the exit itself tells of an end.
+      // Input that met a retryable error is sent again, and the end of the process is reported by its exit message.
       if (message.code !== 'PROCESS_ENDED' && !isRetryable(error)) this.#options.onRefusal(error);
     }
   }

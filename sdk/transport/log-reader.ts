@@ -1,3 +1,12 @@
+/*
+ * The output of a command, a process or a turn comes as a stream of events, which may end long before the work does: a
+ * connection can be cut, and the serverless door sends only short replies. The server keeps the events in a log, and
+ * the id of each frame is the position after it. The reader remembers the id of the last whole frame and opens the next
+ * stream there, so the caller gets each event once and in order. Only an event of one of the `lastEvents` types ends
+ * the reading. Faults are retried with growing pauses, which start over when a stream makes progress. If the log has
+ * gone, or the task that kept it, the reader throws OPERATION_INTERRUPTED.
+ */
+
 import { createParser } from 'eventsource-parser';
 import { hasCode, type SandboxError } from '../../protocol/errors.ts';
 import { HEARTBEAT_MS } from '../../protocol/limits.ts';
@@ -28,17 +37,14 @@ export interface LogRead<R extends Route> extends Pick<Call<R>, 'params' | 'quer
   first?: Exchange;
 }
 
-/**
- * Yields each event of a log once and in order, through cuts and through the short replies of the serverless door.
- * It ends after the log's last event, or else it throws.
- */
+/** Yields the events of a log up to its last, or else throws. */
 export async function* readLog<R extends Route>(
   link: LogSource,
   route: R,
   { subject, lastEvents, first, params, query, signal }: LogRead<R>,
 ): AsyncGenerator<LogEntry<EventOf<R>>, void> {
   const backoff = link.transport.backoff(signal);
-  // A later task may have another log under the same id.
+  // This binds the reads to the present task, since a later one may have another log under the same id.
   const admittedAt = performance.now();
   let cursor = (query as { cursor?: number } | undefined)?.cursor;
 

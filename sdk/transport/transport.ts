@@ -1,3 +1,13 @@
+/*
+ * A request can fail after the server has begun its work, and some work outlasts a request. Both are met by sending the
+ * same request again under the same request id, by which the server joins the work instead of starting it twice. A 202
+ * is repeated until the work ends, a sandbox that is starting is waited for, and a retryable fault is repeated with
+ * growing pauses for at most `retryTimeoutMs`. A daemon's memory of ids ends with its task, however. So once an attempt
+ * may have been admitted, every repeat says how long ago that was, and when it was itself sent by the server's clock.
+ * If the task has ended since, the server answers OPERATION_INTERRUPTED, and no new task does the work again. A call
+ * that is marked `unrepeatable` fails instead of repeating after such a fault.
+ */
+
 import type * as z from 'zod';
 import { hasCode, SandboxError } from '../../protocol/errors.ts';
 import { KiB, LIMITS } from '../../protocol/limits.ts';
@@ -34,7 +44,7 @@ export interface Call<R extends Route> extends Pick<Outgoing, 'patient'> {
   onProgress?: (progress: Progress) => void;
   /** The longest that the server should wait for news. */
   waitMs?: number;
-  /** Marks the call as going on with work that a task had at this `performance.now()`. */
+  /** For a call that continues earlier work: a `performance.now()` at which the task already had that work. */
   admittedAt?: number;
   /** Fails instead of repeating once the server may have done the work. */
   unrepeatable?: boolean;

@@ -1,3 +1,11 @@
+/*
+ * Input for a process travels in separate requests or socket messages, which can overtake each other and can be sent
+ * twice. So each writer has a name, and numbers its messages from 0. A message that is early waits until those before
+ * it have begun. One whose number has been seen is not applied again: it shares the outcome of the first if that is
+ * still open, and otherwise succeeds at once. Waiting input is bounded, and beyond the bound a message is refused with
+ * an error that invites a retry. A message without a writer and a number is applied as it arrives.
+ */
+
 import type { InputRequest } from '../../../protocol/commands.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { MiB } from '../../../protocol/limits.ts';
@@ -18,7 +26,6 @@ interface Writer {
 const WAITING_BYTES = 32 * MiB;
 const MESSAGE_WEIGHT = 1024;
 
-/** Applies each writer's messages once and in order, however they arrive. */
 export class InputOrder {
   private readonly writers = new BoundedMap<Writer>({ entries: 1024 });
   private readonly unsettled = new Set<Deferred<void>>();
@@ -29,7 +36,7 @@ export class InputOrder {
     return this.applyNow(message, action);
   }
 
-  /** The same, but an action that is next, and is done at once, gives no promise. So it is with a key. */
+  /** Like `apply`, but gives no promise if the action is next and finishes at once, as a keystroke usually does. */
   applyNow(message: Sequenced, action: Action): void | Promise<void> {
     const { writer: name, seq } = message;
     if ((name === undefined) !== (seq === undefined)) {

@@ -1,3 +1,12 @@
+/*
+ * Ending a command must end all that it started, but a descendant can leave its process group and session, and gets a
+ * new parent when its own exits. So each child is tagged with something that is inherited through fork and exec, and
+ * that programs have no reason to change: its soft limit on file locks, which Linux does not enforce, is set to a
+ * unique number. The members of a tree are found in /proc: the child, every process with its tag, and their descendants
+ * that have lost the tag. A process can fork between the search and the signal, so killing repeats until a search finds
+ * nothing or the time is up.
+ */
+
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { backoffMs } from '../../../protocol/backoff.ts';
@@ -72,7 +81,7 @@ export async function endTrees(trees: ProcessTree[], signal: Signal = 'SIGKILL')
     signalTrees(trees, 'SIGCONT');
     if (await pollUntil(() => members(trees).length === 0)) return;
   }
-  // Each round also catches what was forked during the last. A process stuck in the kernel is given up on.
+  // A process that is stuck in the kernel cannot be killed, so this too has a deadline.
   await pollUntil(() => signalTrees(trees, 'SIGKILL') === 0);
 }
 

@@ -21,7 +21,7 @@ let revision = -Infinity;
 const sleeps = new Operations();
 
 /** Taken as the daemon starts, so that a new sandbox does not wait for it. */
-const imageMark = Promise.resolve().then(takeBaseline);
+const imageBaseline = Promise.resolve().then(takeBaseline);
 
 function takeBriefing({ config, grant }: Pick<Assignment, 'config' | 'grant'>): void {
   saves.renew(grant);
@@ -40,7 +40,7 @@ async function takeOver({ restore, sessions }: Assignment, operation: Operation)
       }),
     );
   }
-  saves.start(await (restore ? takeBaseline() : imageMark));
+  saves.start(await (restore ? takeBaseline() : imageBaseline));
   restoreSessions(sessions);
   gate.open();
 }

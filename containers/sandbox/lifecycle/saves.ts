@@ -1,3 +1,12 @@
+/*
+ * A task can be lost at any time, so the daemon of a persistent sandbox saves /workspace and the home folder at
+ * intervals, as well as before a sleep. Saves run one at a time. Each is a whole archive in a numbered folder of the
+ * bucket, and its manifest is written last, so a save that is cut short leaves the earlier one in force. A save is
+ * skipped if no file has changed since the baseline that was taken just before the last one (see changes.ts). An
+ * automatic save does not pause the user's processes. If it may have missed a write for that reason, no baseline is
+ * kept, and the next save is made regardless. Failures are reported to the control plane.
+ */
+
 import {
   type DaemonConfig,
   type DaemonReport,
@@ -10,7 +19,7 @@ import { pack, SAVED_CONTENTS } from '../archives/pack.ts';
 import { gate } from '../server/gate.ts';
 import { type ChangeBaseline, changedSince, hasWritableMappings, takeBaseline } from './changes.ts';
 
-/** So automatic saves take at most a tenth of the time. */
+/** The rest after a save is this many times as long as the save, so saving takes at most a tenth of the time. */
 const REST_FACTOR = 10;
 
 export interface SaveOptions {
@@ -21,7 +30,6 @@ export interface SaveOptions {
   onStored?(bytes: number): void;
 }
 
-/** Saves /workspace and the home folder, one save at a time, and knows whether they have changed since. */
 class Saves {
   private config: Pick<DaemonConfig, 'persist' | 'saveIntervalMs'> = { persist: false, saveIntervalMs: 0 };
   private grant: UploadGrant = { url: '', fields: {}, prefix: '' };
@@ -120,7 +128,7 @@ class Saves {
       this.stored = steady && !mayHideWrites ? baseline : undefined;
       this.restMs = (performance.now() - began) * REST_FACTOR;
     } finally {
-      // A part that was cut off may still land, on top of the next save's.
+      // An upload that was cut off may still arrive, so the next save must not use the same folder.
       if (options.signal.aborted) spendNumber();
     }
   }

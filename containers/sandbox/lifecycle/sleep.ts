@@ -1,3 +1,12 @@
+/*
+ * A sandbox that goes to sleep loses its task, so every change that the daemon has acknowledged must be saved first.
+ * The daemon refuses new work, waits for file writes to end, pauses the user's processes, and saves. Work that was
+ * admitted earlier can still change files, so it repeats the last two steps until a round finds nothing new. At that
+ * moment it retires: it refuses all work for good, and interrupts what is open. If a save fails, or the files keep
+ * changing, the processes resume and the sandbox stays awake. A repeated request joins the sleep that is under way or
+ * done. When the task is stopped without a sleep, `onTerminate` retires first and then tries one save.
+ */
+
 import { setTimeout as delay } from 'node:timers/promises';
 import type { controlRoutes } from '../../../protocol/daemon-control.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
@@ -45,12 +54,11 @@ async function sleep({ signal, skipUnreadable }: SleepRequest, operation: Operat
   try {
     await fileWritesToEnd(WRITE_PATIENCE_MS);
     if (signal) await signalUserProcesses(signal);
-    // Work that was admitted before the seal may begin late. Only a look that finds nothing new ends the sleep.
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const writesBefore = fileWrites.ended;
       await pauseUserProcesses();
       const saved = await saves.saveChanges({ skipUnreadable, paused: true, signal: savesEnd.signal, onStored });
-      // Retiring in the same step keeps any later change from being acknowledged.
+      // No await lies between this check and retiring, so no change can be acknowledged after the last save.
       if (!saved && fileWrites.ended === writesBefore) return retire('sleeping');
     }
     throw saves.noteFailure('they kept changing while the processes were paused');

@@ -1,9 +1,17 @@
+/*
+ * A client that gets no answer sends its request again, and the command, cell or agent's turn must not run twice. So
+ * the client chooses the work's id, and the ledger remembers it. A repeat finds the work that is running or has lately
+ * ended, and reads its log. Logs of ended work are dropped, oldest first, when there are too many, though one whose end
+ * no reply has carried gets up to GRACE_MS more. The id is remembered far longer, so a late repeat gets an error
+ * instead of a second run. An abort can arrive before the start, so it too uses up its id. The ledger is in memory: it
+ * is the control plane that keeps a repeat away from a later task.
+ */
+
 import type { SandboxError } from '../../../protocol/errors.ts';
 import { MiB } from '../../../protocol/limits.ts';
 import { BoundedMap } from '../system/bounded-map.ts';
 import type { EventLog } from './event-log.ts';
 
-/** A reader may still be on its way to a log that has just ended, however many have ended since. */
 const GRACE_MS = 60_000;
 
 interface LoggedWork {
@@ -15,10 +23,8 @@ interface LoggedWork {
 
 type IdOutcome = 'ran' | 'aborted';
 
-/** Work with ids that clients choose: what is going on, what has lately ended, and which ids are used up. */
 export class Ledger<Work extends LoggedWork> {
   private readonly live = new Map<string, Work>();
-  /** An id outlasts its log by far, so that a late repeat is refused instead of run again. */
   private readonly spent = new BoundedMap<IdOutcome>({ entries: 100_000 });
   private readonly unread = new BoundedMap<Work>({
     entries: 4096,
@@ -54,7 +60,6 @@ export class Ledger<Work extends LoggedWork> {
     return work;
   }
 
-  /** An abort may overtake the start, so an unknown id is used up. */
   findToAbort(id: string): Work | undefined {
     if (!this.knows(id)) this.spent.set(id, 'aborted');
     return this.lookUp(id);

@@ -1,12 +1,19 @@
+/*
+ * A program can print faster than a viewer can take it, and the backlog would still scroll by long after a Ctrl-C. So
+ * viewers report how far they have received, and the terminal stops reading from the program while one of them is more
+ * than WINDOW_BYTES behind. A viewer that is behind and has not moved for STALL_MS counts as stalled. It no longer
+ * holds up the others, though the terminal still waits if all its viewers are stalled. A viewer that has not reported
+ * for ABSENCE_MS is forgotten. One that has missed more than the log keeps is sent the current screen instead (see
+ * viewer.ts).
+ */
+
 import { KiB } from '../../../protocol/limits.ts';
 
-/** How far a viewer may be behind. It is also all that is still shown after a Ctrl-C. */
+/** How far a viewer may be behind. */
 export const WINDOW_BYTES = 128 * KiB;
 
-/** How long a viewer that takes nothing holds up the others. */
 const STALL_MS = 2000;
 
-/** How long a viewer that has gone without a goodbye is expected back. */
 const ABSENCE_MS = 10_000;
 
 const RECHECK_MS = 250;

@@ -1,3 +1,13 @@
+/*
+ * A conversation answers one turn at a time, and a request for a turn may arrive more than once. The client therefore
+ * gives each turn an id. A turn begins with one conditional write, which makes it the `live` turn of the conversation's
+ * record, and then a worker is started. A request that loses that write reads the record again. If its id is known,
+ * live or ended, it reads that turn's log, provided that the message and model are the same; if another turn is live,
+ * it gets CHAT_BUSY. A request may die between the write and the start of a Lambda worker, so a repeat starts one too,
+ * and of several workers only the one that writes the log's first batch goes on. If no worker comes, the lease runs out
+ * and the turn ends with an error (see log.ts).
+ */
+
 import type { TurnOptions } from '../../../protocol/chat.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { DEFAULTS } from '../../../protocol/limits.ts';
@@ -39,13 +49,13 @@ export async function beginTurn(
   const name = { tenant: caller.tenant, id: conversationId };
   const digest = sha256(JSON.stringify([request.message, request.model])).slice(0, 32);
   for (;;) {
+    // A gateway's cached record saves a read for a new message. If it is stale, the conditional write fails.
     const recent = takeRecord(platform, conversationKey(name).pk);
     const isPlain = recent && request.message && !mayHaveHad(recent, id) && !recent.cancelled.includes(id);
     const { conversation, revision } = isPlain ? { conversation: recent } : await readForTurn(platform, name);
     const known = await findTurn(platform, conversation, id);
     if (known) {
       if (known.digest !== digest) throw idTaken(id);
-      // The first request may have died before it sent for a worker. Only one of those who come gets the turn.
       if (isLive(conversation, id) && !conversation.live.hosted && !isHost(platform))
         await startWork(platform, { type: 'reply', conversation });
       return openReader(platform, conversation, id);
@@ -64,7 +74,7 @@ export async function beginTurn(
     });
     const [begun, modelsRevision] = await together([
       beginning,
-      // The turn may have begun, so it must get its worker, which can read this itself.
+      // A failure here must not leave a begun turn without its worker, which can read the revision itself.
       revision ?? readRevision(platform, name.tenant).catch(() => undefined),
     ]);
     if (!begun) continue;
@@ -73,7 +83,7 @@ export async function beginTurn(
   }
 }
 
-/** Both come by one call. */
+/** Reads the conversation and the revision of the tenant's model settings in one call to the table. */
 async function readForTurn(
   platform: Platform,
   name: ConversationName,

@@ -33,7 +33,7 @@ export function tookTooLong(): SandboxError {
   );
 }
 
-/** A worker's hold on its turn: the log, the reply so far, and a signal for every reason to stop. */
+/** A turn as its worker sees it: the log, the reply so far, and a signal for every reason to stop. */
 export class LiveReply {
   reply: ChatReply = emptyReply();
   /** As the worker last saw it. */

@@ -1,3 +1,12 @@
+/*
+ * A model's reply can outlast the request that asked for it, so a worker writes the turn's events to a log in the
+ * table, and any request can read them from a cursor. The log is a run of numbered batches, each written only if its
+ * number is still free. It is also the worker's lease: with nothing to say, the worker writes an empty batch every
+ * RENEW_MS. Whoever finds the log silent for LEASE_MS takes the next number for an error event that ends it (`catchUp`
+ * in turns.ts). If the worker was only slow, its next write finds the number taken, and it stops. Nobody resumes a lost
+ * turn, so no tool runs twice. Once a log has ended, anyone can build the reply from it and free the conversation.
+ */
+
 import { type ChatEvent, LAST_CHAT_EVENTS } from '../../../protocol/chat.ts';
 import type { SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
@@ -17,17 +26,13 @@ export const END = Number.MAX_SAFE_INTEGER;
 
 export const BATCHES_PER_READ = 100;
 
-/**
- * A turn's log is a run of batches, each written only if its number is free. So whoever ends a log for a silent worker
- * also shuts that worker out. An empty batch is a sign of life.
- */
 export interface Batch extends Stored {
   kind: 'chat-batch';
   number: number;
   at: number;
   events: InlineOrObject<ChatEvent[]>;
   ends: boolean;
-  /** Lets a writer know its own batch after a write whose outcome it did not hear. */
+  /** Lets a writer recognise its own batch when it repeats a write whose answer was lost. */
   writer?: string;
 }
 
@@ -79,7 +84,7 @@ export async function draftBatch(
     at: Date.now(),
     events: await storeValue(platform, log, events),
     ends: events.some(isLast),
-    // A turn lasts less than the added hour.
+    // LOG_KEPT_MS counts from the turn's end, which is less than an hour away.
     discardAt: Date.now() + LOG_KEPT_MS + 3_600_000,
   };
 }

@@ -13,7 +13,7 @@ export interface ConversationName {
   id: string;
 }
 
-/** Whose rows and objects they are. `instance` is random, so a later conversation with the same id meets none of them. */
+/** Keys a conversation's rows and objects. `instance` is random, so a later conversation with the same id has its own. */
 export interface ConversationInstance {
   tenant: string;
   instance: string;
@@ -54,7 +54,7 @@ export interface ConversationRecord extends Stored, ConversationName, Conversati
   updatedAt: number;
   /** How many have ended. */
   turns: number;
-  /** A short hash of the id of each of the first turns, which spares a new turn the search for its own. */
+  /** Short hashes of the ids of the first turns. They show without a read that a turn's id is new. */
   marks?: string[];
   spent: Spent;
   live?: LiveTurn;

@@ -5,7 +5,7 @@ import type { Platform } from '../../platform/platform.ts';
 import { randomId } from '../../platform/secrets.ts';
 import type { ConversationInstance, InlineOrObject } from './record.ts';
 
-/** Far below an item's 400 KB: every read and write of a row costs by its size. */
+/** A larger value goes to the bucket. This is far below an item's 400 KB, as reads and writes cost by a row's size. */
 const INLINE_BYTES = 32 * KiB;
 
 export async function storeValue<Value>(

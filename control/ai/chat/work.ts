@@ -3,14 +3,14 @@ import type { Platform } from '../../platform/platform.ts';
 import type { ToolCall } from '../tools/calls.ts';
 import type { LiveConversation } from './record.ts';
 
-/** A worker that has shown no sign of life for this long is lost. Nobody takes its work over, so none is done twice. */
+/** A worker that has shown no sign of life for this long counts as lost. */
 export const LEASE_MS = 20_000;
 export const RENEW_MS = 5000;
 
 export interface ReplyWork {
   type: 'reply';
   conversation: LiveConversation;
-  /** As it was when the message had come, which spares the worker a read before it asks the model. */
+  /** The revision of the model settings when the message came. It spares the worker a read before it asks the model. */
   modelsRevision?: string;
 }
 

@@ -8,7 +8,7 @@ import type { Draft } from '../../platform/table/item.ts';
 import { type Batch, draftBatch, type Entry, entryOf, type LogName } from './log.ts';
 import { LEASE_MS, RENEW_MS } from './work.ts';
 
-/** The least time between two batches, where readers see only the table, and where most read from memory. */
+/** The least time between two batches. It is longer in a gateway, where most readers get events from memory. */
 const BATCH_MS = { lambda: 100, hosted: 400 };
 const RETRY_MS = 250;
 
@@ -24,7 +24,7 @@ export function localWriter(platform: Platform, log: LogName): LogWriter | undef
 export class LogWriter {
   /** Without the last event, which is shown only once it is in the table. */
   readonly entries: Entry[] = [];
-  /** Tells of `entries`, and of `changed` when a request here has written the conversation. */
+  /** Emits `entries` for new events, and `changed` when a request in this process has written the conversation. */
   readonly news = new EventEmitter().setMaxListeners(0);
   closed = false;
   readonly #platform: Platform;

@@ -1,3 +1,12 @@
+/*
+ * A meeting's events must reach its callback URL in order, although several jobs may follow the meeting at once. One
+ * row records the last event that was delivered. Before each post, a job claims that row with a conditional write,
+ * which records what was delivered so far and keeps other jobs out for CLAIM_MS. If the job dies, the claim runs out
+ * and another goes on from the row, so the receiver may get that one event twice. An event that is not accepted is
+ * tried again after a growing pause, and holds back those after it. Partial captions are the exception: one that fails,
+ * or that a later caption has made stale, is skipped.
+ */
+
 import { randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { backoffMs } from '../../../protocol/backoff.ts';
@@ -19,10 +28,10 @@ const CLAIM_MS = REPLY_MS + 5000;
 
 const POLL_MS = 250;
 
-/** How far a meeting's callbacks have come. Only the job that last wrote it may send, so they stay in order. */
+/** How far a meeting's callbacks have come. */
 export interface Callbacks extends Stored {
   kind: 'meeting-callbacks';
-  /** The batches that are dealt with in full, and the last event that is. */
+  /** How many batches are wholly delivered or skipped, and the sequence number of the last event that is. */
   batches: number;
   delivered: number;
   /** No other job sends before this: an attempt is under way, or the last one failed. */
@@ -50,7 +59,6 @@ export async function sendCallbacks(platform: Platform, seen: Meeting, until: nu
   }
 }
 
-/** Each event is recorded as it is accepted, so a job that dies leaves at most one to be sent again. */
 async function sendSome(platform: Platform, meeting: Meeting, seen: Draft<Callbacks>, until: number): Promise<void> {
   const { table, recheckMs } = platform;
   const batches = await batchesAfter(platform, meeting, seen.batches);

@@ -1,3 +1,12 @@
+/*
+ * A meeting lasts longer than any job, so a series of jobs follows it, and they may overlap or die at any point. They
+ * agree through a log of numbered batches. A batch holds the events of one step and the meeting's whole progress after
+ * them, and is written only if its number is free. The transcript's rows and the `progress` of the meeting's record are
+ * copied from the batch afterwards. A job that finds the number taken drops its own batch and copies from the one that
+ * is there, and so also finishes the work of a job that died halfway. The progress includes the cursor in the bot's
+ * output, so no line of it is logged twice.
+ */
+
 import type { MeetingEvent, MeetingNews, MeetingSegment } from '../../../protocol/meetings.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Stored } from '../../platform/table/item.ts';
@@ -26,9 +35,8 @@ interface TranscriptChunk extends Stored {
 const sortKey = (count: number): string => String(count).padStart(10, '0');
 
 /**
- * Adds the next batch to a meeting's log, unless another job has added it since `seen` was read: then that one counts,
- * and `added` is false. A batch is written only if it is absent, and all else follows from it, so whoever comes next
- * finishes what a dead job began. Either way it gives the meeting as it now is.
+ * Adds the next batch to a meeting's log. `added` is false if another job has added one since `seen` was read.
+ * Either way it gives the meeting as it now is.
  */
 export async function append(
   { table }: Platform,

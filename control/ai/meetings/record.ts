@@ -8,7 +8,7 @@ import { iso } from '../../platform/time.ts';
 
 export const followMeetingJob = jobType('follow-meeting', tenantAndId);
 
-/** Known before the cleaning, and shown after it. */
+/** How a meeting ended. It is shown only once the document is written and the sandbox is gone. */
 export type MeetingOutcome = Pick<MeetingInfo, 'reason' | 'error' | 'screenshotPath'> & { status: 'ended' | 'error' };
 
 /** How far a meeting has come. It changes only by a batch of its log. */

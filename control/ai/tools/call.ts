@@ -1,3 +1,13 @@
+/*
+ * A tool's handler can outlast a request, so the caller repeats the call with the same id until it has the outcome. The
+ * handler must still run once, count once against the tool's limits, and be logged once. The first request that the
+ * policy allows writes a record under the id, with a digest that tells a repeat from another use of that id. Until the
+ * record is marked `begun`, each repeat checks the policy again and sends the daemon the order, and the daemon runs an
+ * id only once. After that, repeats only ask for the outcome, so a new task never runs the handler again. Whoever sees
+ * the end writes the activity entries, whose ids follow from the record, so that a second writer adds nothing. If
+ * nobody sees the end, the sweep logs the call as failed.
+ */
+
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import { type ToolOrder, type ToolResult, toolControlRoutes } from '../../../protocol/tools.ts';
@@ -60,7 +70,7 @@ function sameCall(record: ToolCallRecord | undefined, digest: string): ToolCallR
   });
 }
 
-/** Until a daemon has the call, each repeat meets the policy as it then is. A refusal starts no sandbox. */
+/** Checks the policy, and records the call if it is new. It comes first, so that a refusal starts no sandbox. */
 async function admit(
   platform: Platform,
   call: ToolCall,

@@ -31,7 +31,7 @@ export interface ToolCall {
   askModel?: (order: ToolOrder, record: ToolCallRecord) => Promise<ToolOrder>;
 }
 
-/** A call that was allowed. With it, a repeat is not counted again, and the call is logged whoever sees it end. */
+/** A call that was allowed. call.ts explains how its repeats use it. */
 export interface ToolCallRecord extends Stored {
   kind: 'tool-call';
   tenant: string;
@@ -39,7 +39,7 @@ export interface ToolCallRecord extends Stored {
   digest: string;
   /** What the log will say, already redacted. */
   entry: Pick<NewActivity, 'keyId' | 'sandboxId' | 'tool' | 'details'>;
-  /** A daemon has it, so it is never ordered again. */
+  /** A daemon has taken it, or it has ended, so no repeat sends the order again. */
   begun?: boolean;
   /** For a tool that needs a model: its worker has been sent for, or is at work, and counts as lost after `until`. */
   worker?: { claimed: boolean; until: number };

@@ -1,3 +1,12 @@
+/*
+ * Many requests write to a tenant's activity log at once, and it is read in order of time. Entries that are written
+ * together share a row for each window of ten seconds, and the rows are spread over 16 partitions, so that no one
+ * partition takes all the writes. A row's key comes from its window and a hash of its entries' ids, and a row never
+ * changes, so an exact repeat of a write adds nothing. A repeat that groups the entries differently can put one in two
+ * rows. A reader therefore collects a whole window from all partitions, keeps each id once, and sorts. Writing also
+ * marks the day, so that the sweep later moves its rows to the bucket (see archive.ts).
+ */
+
 import pMap from 'p-map';
 import type { ActivityEntry } from '../../../protocol/activity.ts';
 import { KiB } from '../../../protocol/limits.ts';
@@ -75,7 +84,6 @@ async function markDay(platform: Platform, tenant: string, day: string): Promise
   marked.set(tenant, day);
 }
 
-/** A row is written once and never changed. Repeats may put an entry in two rows, and a reader keeps one. */
 export async function writeRows(platform: Platform, tenant: string, entries: ActivityEntry[]): Promise<void> {
   const write = (batch: ActivityEntry[]): Promise<unknown> => {
     const digest = sha256(batch.map(({ id }) => id).join());
@@ -120,7 +128,7 @@ export async function* readWindows(
   }
 }
 
-/** Each once, newest first. */
+/** The rows' entries without duplicates, newest first. */
 export function entriesOf(rows: ActivityRow[]): ActivityEntry[] {
   const byId = new Map(rows.flatMap((row) => row.entries).map((entry) => [entry.id, entry]));
   return [...byId.values()].sort((one, other) => (placeOf(one) < placeOf(other) ? 1 : -1));

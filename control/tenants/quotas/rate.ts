@@ -1,3 +1,11 @@
+/*
+ * A tenant's rate limit holds across all instances of the API, but a write to the table for every request would be slow
+ * and costly. So time is cut into periods, each with a counter in the table, and an instance leases a block of requests
+ * by adding to that counter. It gets as much of the block as is within the limit, and admits those requests from
+ * memory. Blocks grow with the instance's traffic. What an instance has not used when the period ends, or when it dies,
+ * is not given back: a tenant may be refused a little early, but never gets more than its limit in a period.
+ */
+
 import { LRUCache } from 'lru-cache';
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
@@ -20,7 +28,7 @@ interface Lease {
 
 const leases = (): LRUCache<string, Lease> => new LRUCache({ max: 10_000 });
 
-/** Counts a request against its tenant's rate. Requests are leased in growing blocks, so most cost no AWS call. */
+/** Counts a request against its tenant's rate. */
 export async function admitRequest(platform: Platform, tenant: string): Promise<void> {
   const period = Math.floor(Date.now() / 1000 / PERIOD_SECONDS);
   let lease = platform.remember(leases).get(tenant);

@@ -1,3 +1,12 @@
+/*
+ * API Gateway holds a viewer's WebSocket, but runs nothing that could push a terminal's output to it. A pump is the
+ * Lambda invocation that does: it polls the daemon from a cursor, and posts each message to the socket with a number,
+ * by which the viewer restores their order. Before its time is up, it invokes the next pump with the cursor and the
+ * next number. Lambda may deliver that event twice, so the socket's record counts the pumps, and only the one that
+ * raises the count goes on. A pump closes the socket when the terminal ends, the key is revoked, a viewer that writes
+ * falls silent, or an error occurs. A pump that dies is not replaced: the SDK notices the silence and connects again.
+ */
+
 import { setTimeout as delay } from 'node:timers/promises';
 import {
   errorMessage,
@@ -20,10 +29,10 @@ const OPENING_MS = 5000;
 /** How long a viewer may take nothing before its socket is closed. */
 const CONGESTION_MS = 30_000;
 
-/** What a pump keeps of its time for its last posts and the handover, unless that is more than half. */
+/** The time that a pump sets aside for its last posts and the handover, but at most half of what it has. */
 const RESERVE_MS = 60_000;
 
-/** A close could overtake the last message. */
+/** Without this pause, the close could reach the viewer before the last message. */
 const CLOSE_DELAY_MS = 250;
 
 export interface TerminalSocket extends SocketRecord {
@@ -52,7 +61,6 @@ export function storeTerminalSocket(
   return table.put<TerminalSocket>({ ...socketKey(connectionId), kind: 'socket', ...fields, pumps: 0, discardAt });
 }
 
-/** Lambda may deliver an event twice. Only one of the pumps that come for the same turn gets the record. */
 async function claimSocket(
   { table }: Platform,
   connectionId: string,

@@ -1,3 +1,13 @@
+/*
+ * A pipeline can run for longer than any job, so its whole state is in the run's record, and jobs advance it in small
+ * moves. A move reads the record, does the next piece of work, and writes the result only if no other job has moved the
+ * run meanwhile (`advance` in move.ts). Each sweep sends a new job, which works until a little after the next sweep, so
+ * jobs overlap and one that dies needs no detection. Two jobs may thus make the same move, which is safe because
+ * commands have fixed ids and the daemon runs an id once. The run is bound to the task that it started in: if that task
+ * is lost, the run ends instead of repeating its steps. However it ends, it passes through the `cleaning` phase, which
+ * destroys its sandbox.
+ */
+
 import { hasCode, SandboxError } from '../../../../protocol/errors.ts';
 import type { PipelineRequest, RunStatus, StepStatus } from '../../../../protocol/runs.ts';
 import { PublicApi } from '../../../core/daemons/public-api.ts';
@@ -38,13 +48,10 @@ const MAX_STUCK_MS = 900_000;
 /** Jobs keep a run's sandbox awake. This only bounds what one would cost if they all stopped. */
 const ABANDONED_SECONDS = 3600;
 
-/**
- * What the sweep does for a run. It sends a new job each time, which follows the run a little past the next sweep.
- * So one is always at work, none feeds itself, and a job that dies is replaced without anyone noticing that it did.
- */
+/** What the sweep does for a run. */
 export async function reconcileRun(platform: Platform, run: RunRecord): Promise<void> {
   if (isUnderWay(run)) return platform.queue.send(followRunJob({ tenant: run.tenant, id: run.id }));
-  // A job that lagged may have made the sandbox again, or a retry the request's object.
+  // A slow job may have created the sandbox again, and a repeated submission may have stored the request again.
   if (run.pipeline) await tidy(platform, run as PipelineRun);
   await finishListing(platform, run);
 }
@@ -87,7 +94,7 @@ async function move(platform: Platform, run: PipelineRun, request: PipelineReque
   return run;
 }
 
-/** A start and a step each have a timeout of their own. Moving files in or out has this. */
+/** The timeout for moving files in or out. A start and a step each have their own. */
 function isStuck({ pipeline: { phase }, movedAt = Date.now() }: PipelineRun): boolean {
   return (phase === 'preparing' || phase === 'collecting') && Date.now() - movedAt > MAX_STUCK_MS;
 }

@@ -11,7 +11,7 @@ import type { Pipeline, PipelineRun } from '../record.ts';
 /** In the sandbox, for what is on its way in or out. */
 export const SCRATCH = '/tmp/sandgate-run';
 
-/** What one move of a pipeline works with. Several jobs may make the same move at once, so each is safe to repeat. */
+/** What one move of a pipeline works with. */
 export interface MoveContext {
   platform: Platform;
   run: PipelineRun;
