@@ -1,3 +1,8 @@
+// A gateway that is told to stop still has requests under way, and should cost its clients as little as it can. It
+// takes no new connections, and gives all requests SHORT_REQUEST_MS to finish. Then it ends those that could go on for
+// ever and that clients resume by themselves. What cannot be resumed, and work that no connection holds, gets until
+// LAST_REQUEST_MS. Work that is still running then is told to end, and has a last moment to do so.
+
 import type { EventEmitter } from 'node:events';
 import type { Server } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
@@ -11,7 +16,6 @@ const LAST_REQUEST_MS = GATEWAY.drainSeconds * 1000;
 
 const IDLE_CHECK_MS = 50;
 
-/** Ends a gateway's traffic in the order that costs its clients least. */
 export class Drain {
   /** No connection is kept alive from then on. */
   begun = false;

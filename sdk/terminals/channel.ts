@@ -1,11 +1,9 @@
-/*
- * A terminal's socket can close or go silent, and on the serverless door its messages can be lost or reordered. The
- * channel hides that. Input and resizes are numbered, and stay in the outbox until the daemon acknowledges them. What
- * is unacknowledged is sent again after RESEND_MS and on each new socket, and the daemon applies each number once.
- * Output is put back in order by the inbox, and carries a cursor. When a socket is silent for too long, or a message or
- * an answer is overdue, the channel opens another from the last cursor. If the process's start time has changed by
- * then, it is another terminal: the old input is dropped, and output begins with the screen.
- */
+// A terminal's socket can close or go silent, and on the serverless door its messages can be lost or reordered. The
+// channel hides that. Input and resizes are numbered, and stay in the outbox until the daemon acknowledges them. What
+// is unacknowledged is sent again after RESEND_MS and on each new socket, and the daemon applies each number once.
+// Output is put back in order by the inbox, and carries a cursor. When a socket is silent for too long, or a message or
+// an answer is overdue, the channel opens another from the last cursor. If the process's start time has changed by
+// then, it is another terminal: the old input is dropped, and output begins with the screen.
 
 import { SandboxError } from '../../protocol/errors.ts';
 import type { TerminalSize } from '../../protocol/processes.ts';

@@ -1,11 +1,9 @@
-/*
- * The output of a command, a process or a turn comes as a stream of events, which may end long before the work does: a
- * connection can be cut, and the serverless door sends only short replies. The server keeps the events in a log, and
- * the id of each frame is the position after it. The reader remembers the id of the last whole frame and opens the next
- * stream there, so the caller gets each event once and in order. Only an event of one of the `lastEvents` types ends
- * the reading. Faults are retried with growing pauses, which start over when a stream makes progress. If the log has
- * gone, or the task that kept it, the reader throws OPERATION_INTERRUPTED.
- */
+// The output of a command, a process or a turn comes as a stream of events, which may end long before the work does: a
+// connection can be cut, and the serverless door sends only short replies. The server keeps the events in a log, and
+// the id of each frame is the position after it. The reader remembers the id of the last whole frame and opens the next
+// stream there, so the caller gets each event once and in order. Only an event of one of the `lastEvents` types ends
+// the reading. Faults are retried with growing pauses, which start over when a stream makes progress. If the log has
+// gone, or the task that kept it, the reader throws OPERATION_INTERRUPTED.
 
 import { createParser } from 'eventsource-parser';
 import { hasCode, type SandboxError } from '../../protocol/errors.ts';

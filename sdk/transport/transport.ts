@@ -1,12 +1,10 @@
-/*
- * A request can fail after the server has begun its work, and some work outlasts a request. Both are met by sending the
- * same request again under the same request id, by which the server joins the work instead of starting it twice. A 202
- * is repeated until the work ends, a sandbox that is starting is waited for, and a retryable fault is repeated with
- * growing pauses for at most `retryTimeoutMs`. A daemon's memory of ids ends with its task, however. So once an attempt
- * may have been admitted, every repeat says how long ago that was, and when it was itself sent by the server's clock.
- * If the task has ended since, the server answers OPERATION_INTERRUPTED, and no new task does the work again. A call
- * that is marked `unrepeatable` fails instead of repeating after such a fault.
- */
+// A request can fail after the server has begun its work, and some work outlasts a request. Both are met by sending the
+// same request again under the same request id, by which the server joins the work instead of starting it twice. A 202
+// is repeated until the work ends, a sandbox that is starting is waited for, and a retryable fault is repeated with
+// growing pauses for at most `retryTimeoutMs`. A daemon's memory of ids ends with its task, however. So once an attempt
+// may have been admitted, every repeat says how long ago that was, and when it was itself sent by the server's clock.
+// If the task has ended since, the server answers OPERATION_INTERRUPTED, and no new task does the work again. A call
+// that is marked `unrepeatable` fails instead of repeating after such a fault.
 
 import type * as z from 'zod';
 import { hasCode, SandboxError } from '../../protocol/errors.ts';

@@ -1,3 +1,9 @@
+// The daemon reads an archive from the bucket by presigned links, which can expire before a large restore ends. It
+// cannot ask for more, since it never calls the control plane. Instead the control plane polls the operation: a reply
+// names the first part that lacks a fresh link, and the next poll brings links from that part on. A few parts are
+// fetched ahead, and each is checked against the manifest before it is used. If a part waits for its link for
+// ABANDONED_MS, the download fails.
+
 import { createHash } from 'node:crypto';
 import { type Manifest, partName } from '../../../protocol/archives.ts';
 import type { ArchiveSource } from '../../../protocol/daemon-control.ts';
@@ -15,7 +21,6 @@ const LINK_FRESH_MS = 120_000;
 /** Longer than two of the sweep's rounds. */
 const ABANDONED_MS = 150_000;
 
-/** Reads an archive's parts by the links that requests keep bringing. */
 export class Download {
   readonly manifest: Manifest;
   /** How much the reader has taken. */

@@ -1,10 +1,8 @@
-/*
- * Input for a process travels in separate requests or socket messages, which can overtake each other and can be sent
- * twice. So each writer has a name, and numbers its messages from 0. A message that is early waits until those before
- * it have begun. One whose number has been seen is not applied again: it shares the outcome of the first if that is
- * still open, and otherwise succeeds at once. Waiting input is bounded, and beyond the bound a message is refused with
- * an error that invites a retry. A message without a writer and a number is applied as it arrives.
- */
+// Input for a process travels in separate requests or socket messages, which can overtake each other and can be sent
+// twice. So each writer has a name, and numbers its messages from 0. A message that is early waits until those before
+// it have begun. One whose number has been seen is not applied again: it shares the outcome of the first if that is
+// still open, and otherwise succeeds at once. Waiting input is bounded, and beyond the bound a message is refused with
+// an error that invites a retry. A message without a writer and a number is applied as it arrives.
 
 import type { InputRequest } from '../../../protocol/commands.ts';
 import { SandboxError } from '../../../protocol/errors.ts';

@@ -1,3 +1,8 @@
+// A large file arrives in parts, which may come in any order and more than once, and no reader may see half of it. Each
+// part is written at its offset into a temporary file beside the target, so a repeat only writes the same bytes again.
+// The commit checks that the parts cover the whole size, and renames the file into place. An upload that lies idle for
+// ABANDONED_MS is discarded. The id of one that has ended is remembered, so that a late part does not begin it again.
+
 import { SandboxError } from '../../../protocol/errors.ts';
 import { BoundedMap } from '../system/bounded-map.ts';
 import { errnoOf, fileError } from '../system/file-errors.ts';
@@ -16,7 +21,6 @@ const ABANDONED_MS = 15 * 60_000;
 
 const uploads = new Map<string, Upload>();
 
-/** So that a late part does not begin the upload again. */
 const closed = new BoundedMap<'committed' | 'discarded'>({ entries: 10_000 });
 
 function refusal(id: string, fault: string): SandboxError {

@@ -1,3 +1,8 @@
+// Each command gets a bash of its own, and starting bash is much of what a short command costs. So a few shells are
+// started ahead with the sandbox's variables, and each waits to read one command. A command that needs other variables,
+// or input, gets a fresh shell. The user's code can kill a shell while it waits. If one dies by a signal with some of
+// its command still unread, that command has not begun, and it is given to a fresh shell.
+
 import { type Env, sandboxEnv } from '../system/environment.ts';
 import { BASH, type Child, type ChildOptions, startProgram } from './child.ts';
 import { InputPipe } from './input-pipe.ts';
@@ -23,7 +28,7 @@ const READY_SHELLS = 3;
 /** Starting a shell competes with the command that has just taken one, so a short command gets to finish first. */
 const REFILL_DELAY_MS = 10;
 
-/** Once it has finished, its reply gets this long to go first. */
+/** Once that command has finished, its reply gets this long to leave before a shell is started. */
 const REPLY_MS = 2;
 
 /** A bash that has started and waits for its one command. */
@@ -119,8 +124,8 @@ async function startFresh(command: string, childOptions: ChildOptions, sink: Out
 }
 
 /**
- * Runs text of any length in a shell of its own, as `bash -c` would. If user code killed the shell while it
- * waited, another takes its place, unless `cancelled` says that the death was meant.
+ * Runs text of any length in a shell of its own, as `bash -c` would. A shell that died before it had read the text is
+ * replaced, unless `cancelled` says that it was killed on purpose.
  */
 export async function startShell(
   command: string,

@@ -1,11 +1,9 @@
-/*
- * Ending a command must end all that it started, but a descendant can leave its process group and session, and gets a
- * new parent when its own exits. So each child is tagged with something that is inherited through fork and exec, and
- * that programs have no reason to change: its soft limit on file locks, which Linux does not enforce, is set to a
- * unique number. The members of a tree are found in /proc: the child, every process with its tag, and their descendants
- * that have lost the tag. A process can fork between the search and the signal, so killing repeats until a search finds
- * nothing or the time is up.
- */
+// Ending a command must end all that it started, but a descendant can leave its process group and session, and gets a
+// new parent when its own exits. So each child is tagged with something that is inherited through fork and exec, and
+// that programs have no reason to change: its soft limit on file locks, which Linux does not enforce, is set to a
+// unique number. The members of a tree are found in /proc: the child, every process with its tag, and their descendants
+// that have lost the tag. A process can fork between the search and the signal, so killing repeats until a search finds
+// nothing or the time is up.
 
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';

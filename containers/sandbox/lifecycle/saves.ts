@@ -1,11 +1,9 @@
-/*
- * A task can be lost at any time, so the daemon of a persistent sandbox saves /workspace and the home folder at
- * intervals, as well as before a sleep. Saves run one at a time. Each is a whole archive in a numbered folder of the
- * bucket, and its manifest is written last, so a save that is cut short leaves the earlier one in force. A save is
- * skipped if no file has changed since the baseline that was taken just before the last one (see changes.ts). An
- * automatic save does not pause the user's processes. If it may have missed a write for that reason, no baseline is
- * kept, and the next save is made regardless. Failures are reported to the control plane.
- */
+// A task can be lost at any time, so the daemon of a persistent sandbox saves /workspace and the home folder at
+// intervals, as well as before a sleep. Saves run one at a time. Each is a whole archive in a numbered folder of the
+// bucket, and its manifest is written last, so a save that is cut short leaves the earlier one in force. A save is
+// skipped if no file has changed since the baseline that was taken just before the last one (see changes.ts). An
+// automatic save does not pause the user's processes. If it may have missed a write for that reason, no baseline is
+// kept, and the next save is made regardless. Failures are reported to the control plane.
 
 import {
   type DaemonConfig,

@@ -1,11 +1,9 @@
-/*
- * A sandbox that goes to sleep loses its task, so every change that the daemon has acknowledged must be saved first.
- * The daemon refuses new work, waits for file writes to end, pauses the user's processes, and saves. Work that was
- * admitted earlier can still change files, so it repeats the last two steps until a round finds nothing new. At that
- * moment it retires: it refuses all work for good, and interrupts what is open. If a save fails, or the files keep
- * changing, the processes resume and the sandbox stays awake. A repeated request joins the sleep that is under way or
- * done. When the task is stopped without a sleep, `onTerminate` retires first and then tries one save.
- */
+// A sandbox that goes to sleep loses its task, so every change that the daemon has acknowledged must be saved first.
+// The daemon refuses new work, waits for file writes to end, pauses the user's processes, and saves. Work that was
+// admitted earlier can still change files, so it repeats the last two steps until a round finds nothing new. At that
+// moment it retires: it refuses all work for good, and interrupts what is open. If a save fails, or the files keep
+// changing, the processes resume and the sandbox stays awake. A repeated request joins the sleep that is under way or
+// done. When the task is stopped without a sleep, `onTerminate` retires first and then tries one save.
 
 import { setTimeout as delay } from 'node:timers/promises';
 import type { controlRoutes } from '../../../protocol/daemon-control.ts';

@@ -1,12 +1,10 @@
-/*
- * Work can print more than the daemon can keep, and its readers come and go, since a connection may be cut and the
- * serverless door reads in short requests. So output and events go to a log, where a byte or an event takes one
- * position, and a reader resumes from the position that it has reached. Over its capacity, the log drops its oldest
- * segment, unless a reader still needs it. In that case `write` returns false, and the producer pauses until `onRoom`
- * calls back, so a slow reader slows the work and misses nothing. A reader that has left keeps its place for
- * `patienceMs`. After that the log moves on, and a read from a dropped position begins with a `gap` entry. A log does
- * not outlive its daemon.
- */
+// Work can print more than the daemon can keep, and its readers come and go, since a connection may be cut and the
+// serverless door reads in short requests. So output and events go to a log, where a byte or an event takes one
+// position, and a reader resumes from the position that it has reached. Over its capacity, the log drops its oldest
+// segment, unless a reader still needs it. In that case `write` returns false, and the producer pauses until `onRoom`
+// calls back, so a slow reader slows the work and misses nothing. A reader that has left keeps its place for
+// `patienceMs`. After that the log moves on, and a read from a dropped position begins with a `gap` entry. A log does
+// not outlive its daemon.
 
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { OutputStream } from '../../../protocol/event-log.ts';
@@ -108,7 +106,7 @@ export class EventLog<Event extends object = object> {
     while (this.segments.length > 1 && (this.segments[0] as Segment).end <= position) this.dropOldest();
   }
 
-  /** Begins a read. A reader that has left, and whose read covered this cursor, is taken to be the same one returning. */
+  /** Begins a read. A reader that has left, and whose read covered this cursor, is taken to have returned. */
   follow(cursor: number): LogReader {
     this.checkCursor(cursor);
     this.forgetAbsentReaders();

@@ -1,11 +1,9 @@
-/*
- * A client that gets no answer sends its request again, and the command, cell or agent's turn must not run twice. So
- * the client chooses the work's id, and the ledger remembers it. A repeat finds the work that is running or has lately
- * ended, and reads its log. Logs of ended work are dropped, oldest first, when there are too many, though one whose end
- * no reply has carried gets up to GRACE_MS more. The id is remembered far longer, so a late repeat gets an error
- * instead of a second run. An abort can arrive before the start, so it too uses up its id. The ledger is in memory: it
- * is the control plane that keeps a repeat away from a later task.
- */
+// A client that gets no answer sends its request again, and the command, cell or agent's turn must not run twice. So
+// the client chooses the work's id, and the ledger remembers it. A repeat finds the work that is running or has lately
+// ended, and reads its log. Logs of ended work are dropped, oldest first, when there are too many, though one whose end
+// no reply has carried gets up to GRACE_MS more. The id is remembered far longer, so a late repeat gets an error
+// instead of a second run. An abort can arrive before the start, so it too uses up its id. The ledger is in memory: it
+// is the control plane that keeps a repeat away from a later task.
 
 import type { SandboxError } from '../../../protocol/errors.ts';
 import { MiB } from '../../../protocol/limits.ts';

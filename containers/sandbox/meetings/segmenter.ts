@@ -1,3 +1,9 @@
+// A meeting's page shows live captions, which it revises in place, redraws in new elements and scrolls away, while a
+// transcript needs each word once. So the segmenter follows each caption across those changes, and counts how many of
+// its words it has already given out. The rest are open, and are reported as partials. They become a segment when the
+// caption has stopped changing or has left the page, when they scroll out of it, or when it has grown very long. A
+// caption that has settled waits a while for an earlier one that is still changing, to keep the speakers in order.
+
 import { LIMITS } from '../../../protocol/limits.ts';
 import type { BotReport } from '../../../protocol/meeting-bot.ts';
 import type { CaptionTurn } from './look.ts';
@@ -6,7 +12,7 @@ import { type Word, wordsCovered, wordsOf, wordsScrolledAway } from './words.ts'
 /** A caption that has not changed for this long is final. */
 const SETTLE_MS = 3000;
 
-/** Nobody says the same thing again this soon. */
+/** An equal caption that appears this soon is a twin: the same turn, drawn a second time. */
 const TWIN_MS = 500;
 
 /** A settled caption waits this long for an earlier one that is still changing, to keep them in order. */
@@ -29,7 +35,6 @@ interface Caption extends CaptionTurn {
   shown?: string;
 }
 
-/** Turns captions that are revised in place into segments that are each given once. It holds only what the page shows. */
 export class Segmenter {
   readonly #report: (report: BotReport) => void;
   #captions: Caption[] = [];

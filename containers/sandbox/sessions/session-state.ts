@@ -1,10 +1,8 @@
-/*
- * A session's shell can die at any time, and the next command should still find its variables and functions. So the
- * shell writes its state to a file after each command, and a new shell starts from the last state that was written
- * whole. Variables also change from outside, when they are set on the session or on the sandbox. Those changes go to
- * the shell with its next command. They count as handed over only once the shell has saved the state after that
- * command, so if it dies before, the next shell gets them again.
- */
+// A session's shell can die at any time, and the next command should still find its variables and functions. So the
+// shell writes its state to a file after each command, and a new shell starts from the last state that was written
+// whole. Variables also change from outside, when they are set on the session or on the sandbox. Those changes go to
+// the shell with its next command. They count as handed over only once the shell has saved the state after that
+// command, so if it dies before, the next shell gets them again.
 
 import { unlink } from 'node:fs';
 import { applyEnv, type EnvChanges } from '../../../protocol/common.ts';

@@ -1,11 +1,9 @@
-/*
- * A program can print faster than a viewer can take it, and the backlog would still scroll by long after a Ctrl-C. So
- * viewers report how far they have received, and the terminal stops reading from the program while one of them is more
- * than WINDOW_BYTES behind. A viewer that is behind and has not moved for STALL_MS counts as stalled. It no longer
- * holds up the others, though the terminal still waits if all its viewers are stalled. A viewer that has not reported
- * for ABSENCE_MS is forgotten. One that has missed more than the log keeps is sent the current screen instead (see
- * viewer.ts).
- */
+// A program can print faster than a viewer can take it, and the backlog would still scroll by long after a Ctrl-C. So
+// viewers report how far they have received, and the terminal stops reading from the program while one of them is more
+// than WINDOW_BYTES behind. A viewer that is behind and has not moved for STALL_MS counts as stalled. It no longer
+// holds up the others, though the terminal still waits if all its viewers are stalled. A viewer that has not reported
+// for ABSENCE_MS is forgotten. One that has missed more than the log keeps is sent the current screen instead (see
+// viewer.ts).
 
 import { KiB } from '../../../protocol/limits.ts';
 

@@ -1,12 +1,10 @@
-/*
- * A conversation answers one turn at a time, and a request for a turn may arrive more than once. The client therefore
- * gives each turn an id. A turn begins with one conditional write, which makes it the `live` turn of the conversation's
- * record, and then a worker is started. A request that loses that write reads the record again. If its id is known,
- * live or ended, it reads that turn's log, provided that the message and model are the same; if another turn is live,
- * it gets CHAT_BUSY. A request may die between the write and the start of a Lambda worker, so a repeat starts one too,
- * and of several workers only the one that writes the log's first batch goes on. If no worker comes, the lease runs out
- * and the turn ends with an error (see log.ts).
- */
+// A conversation answers one turn at a time, and a request for a turn may arrive more than once. The client therefore
+// gives each turn an id. A turn begins with one conditional write, which makes it the `live` turn of the conversation's
+// record, and then a worker is started. A request that loses that write reads the record again. If its id is known,
+// live or ended, it reads that turn's log, provided that the message and model are the same; if another turn is live,
+// it gets CHAT_BUSY. A request may die between the write and the start of a Lambda worker, so a repeat starts one too,
+// and of several workers only the one that writes the log's first batch goes on. If no worker comes, the lease runs out
+// and the turn ends with an error (see log.ts).
 
 import type { TurnOptions } from '../../../protocol/chat.ts';
 import { SandboxError } from '../../../protocol/errors.ts';

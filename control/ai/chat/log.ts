@@ -1,11 +1,9 @@
-/*
- * A model's reply can outlast the request that asked for it, so a worker writes the turn's events to a log in the
- * table, and any request can read them from a cursor. The log is a run of numbered batches, each written only if its
- * number is still free. It is also the worker's lease: with nothing to say, the worker writes an empty batch every
- * RENEW_MS. Whoever finds the log silent for LEASE_MS takes the next number for an error event that ends it (`catchUp`
- * in turns.ts). If the worker was only slow, its next write finds the number taken, and it stops. Nobody resumes a lost
- * turn, so no tool runs twice. Once a log has ended, anyone can build the reply from it and free the conversation.
- */
+// A model's reply can outlast the request that asked for it, so a worker writes the turn's events to a log in the
+// table, and any request can read them from a cursor. The log is a run of numbered batches, each written only if its
+// number is still free. It is also the worker's lease: with nothing to say, the worker writes an empty batch every
+// RENEW_MS. Whoever finds the log silent for LEASE_MS takes the next number for an error event that ends it (`catchUp`
+// in turns.ts). If the worker was only slow, its next write finds the number taken, and it stops. Nobody resumes a lost
+// turn, so no tool runs twice. Once a log has ended, anyone can build the reply from it and free the conversation.
 
 import { type ChatEvent, LAST_CHAT_EVENTS } from '../../../protocol/chat.ts';
 import type { SandboxError } from '../../../protocol/errors.ts';

@@ -1,11 +1,9 @@
-/*
- * A meeting's events must reach its callback URL in order, although several jobs may follow the meeting at once. One
- * row records the last event that was delivered. Before each post, a job claims that row with a conditional write,
- * which records what was delivered so far and keeps other jobs out for CLAIM_MS. If the job dies, the claim runs out
- * and another goes on from the row, so the receiver may get that one event twice. An event that is not accepted is
- * tried again after a growing pause, and holds back those after it. Partial captions are the exception: one that fails,
- * or that a later caption has made stale, is skipped.
- */
+// A meeting's events must reach its callback URL in order, although several jobs may follow the meeting at once. One
+// row records the last event that was delivered. Before each post, a job claims that row with a conditional write,
+// which records what was delivered so far and keeps other jobs out for CLAIM_MS. If the job dies, the claim runs out
+// and another goes on from the row, so the receiver may get that one event twice. An event that is not accepted is
+// tried again after a growing pause, and holds back those after it. Partial captions are the exception: one that fails,
+// or that a later caption has made stale, is skipped.
 
 import { randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';

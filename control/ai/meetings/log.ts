@@ -1,11 +1,9 @@
-/*
- * A meeting lasts longer than any job, so a series of jobs follows it, and they may overlap or die at any point. They
- * agree through a log of numbered batches. A batch holds the events of one step and the meeting's whole progress after
- * them, and is written only if its number is free. The transcript's rows and the `progress` of the meeting's record are
- * copied from the batch afterwards. A job that finds the number taken drops its own batch and copies from the one that
- * is there, and so also finishes the work of a job that died halfway. The progress includes the cursor in the bot's
- * output, so no line of it is logged twice.
- */
+// A meeting lasts longer than any job, so a series of jobs follows it, and they may overlap or die at any point. They
+// agree through a log of numbered batches. A batch holds the events of one step and the meeting's whole progress after
+// them, and is written only if its number is free. The transcript's rows and the `progress` of the meeting's record are
+// copied from the batch afterwards. A job that finds the number taken drops its own batch and copies from the one that
+// is there, and so also finishes the work of a job that died halfway. The progress includes the cursor in the bot's
+// output, so no line of it is logged twice.
 
 import type { MeetingEvent, MeetingNews, MeetingSegment } from '../../../protocol/meetings.ts';
 import type { Platform } from '../../platform/platform.ts';

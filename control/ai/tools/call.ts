@@ -1,12 +1,10 @@
-/*
- * A tool's handler can outlast a request, so the caller repeats the call with the same id until it has the outcome. The
- * handler must still run once, count once against the tool's limits, and be logged once. The first request that the
- * policy allows writes a record under the id, with a digest that tells a repeat from another use of that id. Until the
- * record is marked `begun`, each repeat checks the policy again and sends the daemon the order, and the daemon runs an
- * id only once. After that, repeats only ask for the outcome, so a new task never runs the handler again. Whoever sees
- * the end writes the activity entries, whose ids follow from the record, so that a second writer adds nothing. If
- * nobody sees the end, the sweep logs the call as failed.
- */
+// A tool's handler can outlast a request, so the caller repeats the call with the same id until it has the outcome. The
+// handler must still run once, count once against the tool's limits, and be logged once. The first request that the
+// policy allows writes a record under the id, with a digest that tells a repeat from another use of that id. Until the
+// record is marked `begun`, each repeat checks the policy again and sends the daemon the order, and the daemon runs an
+// id only once. After that, repeats only ask for the outcome, so a new task never runs the handler again. Whoever sees
+// the end writes the activity entries, whose ids follow from the record, so that a second writer adds nothing. If
+// nobody sees the end, the sweep logs the call as failed.
 
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';

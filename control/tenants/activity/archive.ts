@@ -1,11 +1,9 @@
-/*
- * Old activity is cheaper to keep in the bucket, so the sweep moves a day's rows there once that day has been over for
- * a day. The archive is a chain of chunks, each an object and a record whose sort key is where the chunk before it
- * ends. Readers take what lies before the end of the chain from the bucket, and the rest from the table. The object is
- * written first, and then the record, only if its key is free. So a crash between the two loses nothing, and of two
- * sweeps that overlap, one extends the chain. A chunk's rows are deleted a while later, when no reader can still need
- * them, and the chunk itself once its newest entry is older than the retention period.
- */
+// Old activity is cheaper to keep in the bucket, so the sweep moves a day's rows there once that day has been over for
+// a day. The archive is a chain of chunks, each an object and a record whose sort key is where the chunk before it
+// ends. Readers take what lies before the end of the chain from the bucket, and the rest from the table. The object is
+// written first, and then the record, only if its key is free. So a crash between the two loses nothing, and of two
+// sweeps that overlap, one extends the chain. A chunk's rows are deleted a while later, when no reader can still need
+// them, and the chunk itself once its newest entry is older than the retention period.
 
 import pMap from 'p-map';
 import type { ActivityEntry } from '../../../protocol/activity.ts';

@@ -1,11 +1,9 @@
-/*
- * Many requests write to a tenant's activity log at once, and it is read in order of time. Entries that are written
- * together share a row for each window of ten seconds, and the rows are spread over 16 partitions, so that no one
- * partition takes all the writes. A row's key comes from its window and a hash of its entries' ids, and a row never
- * changes, so an exact repeat of a write adds nothing. A repeat that groups the entries differently can put one in two
- * rows. A reader therefore collects a whole window from all partitions, keeps each id once, and sorts. Writing also
- * marks the day, so that the sweep later moves its rows to the bucket (see archive.ts).
- */
+// Many requests write to a tenant's activity log at once, and it is read in order of time. Entries that are written
+// together share a row for each window of ten seconds, and the rows are spread over 16 partitions, so that no one
+// partition takes all the writes. A row's key comes from its window and a hash of its entries' ids, and a row never
+// changes, so an exact repeat of a write adds nothing. A repeat that groups the entries differently can put one in two
+// rows. A reader therefore collects a whole window from all partitions, keeps each id once, and sorts. Writing also
+// marks the day, so that the sweep later moves its rows to the bucket (see archive.ts).
 
 import pMap from 'p-map';
 import type { ActivityEntry } from '../../../protocol/activity.ts';

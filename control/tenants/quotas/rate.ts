@@ -1,10 +1,8 @@
-/*
- * A tenant's rate limit holds across all instances of the API, but a write to the table for every request would be slow
- * and costly. So time is cut into periods, each with a counter in the table, and an instance leases a block of requests
- * by adding to that counter. It gets as much of the block as is within the limit, and admits those requests from
- * memory. Blocks grow with the instance's traffic. What an instance has not used when the period ends, or when it dies,
- * is not given back: a tenant may be refused a little early, but never gets more than its limit in a period.
- */
+// A tenant's rate limit holds across all instances of the API, but a write to the table for every request would be slow
+// and costly. So time is cut into periods, each with a counter in the table, and an instance leases a block of requests
+// by adding to that counter. It gets as much of the block as is within the limit, and admits those requests from
+// memory. Blocks grow with the instance's traffic. What an instance has not used when the period ends, or when it dies,
+// is not given back: a tenant may be refused a little early, but never gets more than its limit in a period.
 
 import { LRUCache } from 'lru-cache';
 import { SandboxError } from '../../../protocol/errors.ts';

@@ -1,3 +1,8 @@
+// Each instance of the API caches what decides a tenant's model calls, yet a change must hold for the very next call on
+// any instance. So every change rewrites one small record, whose version is the revision, and the cache is keyed by
+// that. A call must learn the revision from a read that began after the call did, since one that was already under way
+// may miss a change. Calls that arrive during a read therefore share the next one.
+
 import { setTimeout } from 'node:timers/promises';
 import type { Platform } from '../../platform/platform.ts';
 import type { Key, Stored } from '../../platform/table/item.ts';
@@ -9,11 +14,11 @@ type Revision = string;
 
 interface RevisionRead {
   reading: Promise<Revision>;
-  /** For those who came after it began, and to whom it could give an old answer. */
+  /** The read for the calls that came after `reading` began. */
   next?: Promise<Revision>;
 }
 
-const looks = (): Map<string, RevisionRead> => new Map();
+const readsUnderWay = (): Map<string, RevisionRead> => new Map();
 
 export function revisionOf(record: Stored | undefined): Revision {
   return record?.version ?? 'first';
@@ -28,19 +33,18 @@ export function markModelsChanged({ table }: Platform, tenant: string): Promise<
   return table.put({ ...revisionKey(tenant), kind: 'models-revision' });
 }
 
-/** By a read that begins after this call does. A burst of calls shares two reads. */
 export function readRevision(platform: Platform, tenant: string): Promise<Revision> {
-  const underWay = platform.remember(looks);
+  const underWay = platform.remember(readsUnderWay);
   const begin = (): Promise<Revision> => {
     const reading = platform.table.get(revisionKey(tenant)).then(revisionOf);
-    const look: RevisionRead = { reading };
-    underWay.set(tenant, look);
+    const read: RevisionRead = { reading };
+    underWay.set(tenant, read);
     return reading.finally(() => {
-      if (!look.next) underWay.delete(tenant);
+      if (!read.next) underWay.delete(tenant);
     });
   };
-  const look = underWay.get(tenant);
-  if (!look) return begin();
-  look.next ??= Promise.race([look.reading, setTimeout(LONGEST_WAIT_MS)]).then(begin, begin);
-  return look.next;
+  const read = underWay.get(tenant);
+  if (!read) return begin();
+  read.next ??= Promise.race([read.reading, setTimeout(LONGEST_WAIT_MS)]).then(begin, begin);
+  return read.next;
 }

@@ -1,12 +1,10 @@
-/*
- * An event must reach a webhook even if the receiver is down for a while or a job dies. Each pair of event and webhook
- * has one delivery record, whose id follows from the two, so emitting an event again adds nothing (see emit.ts). A job
- * is queued for it at once, and the sweep queues another whenever the record is due. A job claims an attempt with a
- * conditional write that puts `dueAt` off by CLAIM_MS, posts the event, and records the result. After a failure the
- * delivery is due again after a growing pause, up to LIMITS.webhookAttempts times. If the job dies, the claim runs out
- * and the event is posted again. So a receiver may get a delivery twice, under the same id, and deliveries may arrive
- * out of order, which their sequence numbers show.
- */
+// An event must reach a webhook even if the receiver is down for a while or a job dies. Each pair of event and webhook
+// has one delivery record, whose id follows from the two, so emitting an event again adds nothing (see emit.ts). A job
+// is queued for it at once, and the sweep queues another whenever the record is due. A job claims an attempt with a
+// conditional write that puts `dueAt` off by CLAIM_MS, posts the event, and records the result. After a failure the
+// delivery is due again after a growing pause, up to LIMITS.webhookAttempts times. If the job dies, the claim runs out
+// and the event is posted again. So a receiver may get a delivery twice, under the same id, and deliveries may arrive
+// out of order, which their sequence numbers show.
 
 import { createHmac } from 'node:crypto';
 import { backoffMs } from '../../../protocol/backoff.ts';
@@ -25,7 +23,7 @@ const REPLY_MS = 10_000;
 /** After this, an attempt whose job has not reported is taken for dead. */
 const CLAIM_MS = 3 * REPLY_MS;
 
-/** Allows for a job's clock being a little behind the one that set `dueAt`. Else the delivery would wait for a sweep. */
+/** Without this, a job whose clock is a little slow would leave its delivery to the next sweep. */
 const SKEW_MS = 50;
 
 type Result = Pick<Delivery['attempts'][number], 'httpStatus' | 'error'>;

@@ -1,3 +1,9 @@
+// A step's output must outlive its sandbox, so the jobs that follow the run copy it from the daemon's log to the
+// bucket, one numbered chunk for each read. Two jobs may read different amounts from the same cursor. A chunk is
+// therefore written only if its number is free, and a job that comes second goes on from the chunk that is stored, as
+// does the successor of a job that died before it recorded its move. Readers see only the chunks that the run's record
+// counts, so all of them get the same events under the same cursors.
+
 import { StringDecoder } from 'node:string_decoder';
 import type { ExecEvent } from '../../../protocol/commands.ts';
 import { type OutputEncoding, outputStream } from '../../../protocol/event-log.ts';
@@ -6,11 +12,11 @@ import type { StepEvent } from '../../../protocol/runs.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { type IncompleteCharacters, objectOf, type PipelineRun, type StepRecord } from './record.ts';
 
-/** One read of the daemon's log, with output in base64. It is written once, so every reader sees the same events. */
+/** One read of the daemon's log, with output in base64. */
 export interface Chunk {
   events: ExecEvent[];
   cursor: number;
-  /** Of the chunks before it. */
+  /** The last bytes of each stream before this chunk, with which a character that was cut there is completed. */
   tails?: IncompleteCharacters;
 }
 

@@ -1,11 +1,9 @@
-/*
- * Publishing a template from a sandbox archives its files, which can outlast a request and can fail, and a version must
- * never be seen with half its files. So the archive first belongs to a publication, a record that is kept under the
- * request's id, where a repeat of the request finds it. When the archive is whole, one conditional write gives the
- * version its content, which never changes again, and the publication is removed. If another request has published that
- * version first, the archive is deleted and the caller gets TEMPLATE_VERSION_EXISTS. Each step is safe to repeat, and
- * the sweep finishes a publication whose caller has left.
- */
+// Publishing a template from a sandbox archives its files, which can outlast a request and can fail, and a version must
+// never be seen with half its files. So the archive first belongs to a publication, a record that is kept under the
+// request's id, where a repeat of the request finds it. When the archive is whole, one conditional write gives the
+// version its content, which never changes again, and the publication is removed. If another request has published that
+// version first, the archive is deleted and the caller gets TEMPLATE_VERSION_EXISTS. Each step is safe to repeat, and
+// the sweep finishes a publication whose caller has left.
 
 import { hasCode } from '../../../protocol/errors.ts';
 import { alreadyPublished, type PublishRequest } from '../../../protocol/templates.ts';

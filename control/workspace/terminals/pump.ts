@@ -1,11 +1,9 @@
-/*
- * API Gateway holds a viewer's WebSocket, but runs nothing that could push a terminal's output to it. A pump is the
- * Lambda invocation that does: it polls the daemon from a cursor, and posts each message to the socket with a number,
- * by which the viewer restores their order. Before its time is up, it invokes the next pump with the cursor and the
- * next number. Lambda may deliver that event twice, so the socket's record counts the pumps, and only the one that
- * raises the count goes on. A pump closes the socket when the terminal ends, the key is revoked, a viewer that writes
- * falls silent, or an error occurs. A pump that dies is not replaced: the SDK notices the silence and connects again.
- */
+// API Gateway holds a viewer's WebSocket, but runs nothing that could push a terminal's output to it. A pump is the
+// Lambda invocation that does: it polls the daemon from a cursor, and posts each message to the socket with a number,
+// by which the viewer restores their order. Before its time is up, it invokes the next pump with the cursor and the
+// next number. Lambda may deliver that event twice, so the socket's record counts the pumps, and only the one that
+// raises the count goes on. A pump closes the socket when the terminal ends, the key is revoked, a viewer that writes
+// falls silent, or an error occurs. A pump that dies is not replaced: the SDK notices the silence and connects again.
 
 import { setTimeout as delay } from 'node:timers/promises';
 import {

@@ -1,12 +1,10 @@
-/*
- * A pipeline can run for longer than any job, so its whole state is in the run's record, and jobs advance it in small
- * moves. A move reads the record, does the next piece of work, and writes the result only if no other job has moved the
- * run meanwhile (`advance` in move.ts). Each sweep sends a new job, which works until a little after the next sweep, so
- * jobs overlap and one that dies needs no detection. Two jobs may thus make the same move, which is safe because
- * commands have fixed ids and the daemon runs an id once. The run is bound to the task that it started in: if that task
- * is lost, the run ends instead of repeating its steps. However it ends, it passes through the `cleaning` phase, which
- * destroys its sandbox.
- */
+// A pipeline can run for longer than any job, so its whole state is in the run's record, and jobs advance it in small
+// moves. A move reads the record, does the next piece of work, and writes the result only if no other job has moved the
+// run meanwhile (`advance` in move.ts). Each sweep sends a new job, which works until a little after the next sweep, so
+// jobs overlap and one that dies needs no detection. Two jobs may thus make the same move, which is safe because
+// commands have fixed ids and the daemon runs an id once. The run is bound to the task that it started in: if that task
+// is lost, the run ends instead of repeating its steps. However it ends, it passes through the `cleaning` phase, which
+// destroys its sandbox.
 
 import { hasCode, SandboxError } from '../../../../protocol/errors.ts';
 import type { PipelineRequest, RunStatus, StepStatus } from '../../../../protocol/runs.ts';
