@@ -10,40 +10,16 @@ export interface Match<Entry> {
 export function createRouter<Entry extends { route: Pick<Route, 'method' | 'path' | 'rest'> }>(
   entries: readonly Entry[],
 ): (method: string, segments: readonly string[]) => Match<Entry> {
-  const patterns = entries.map((entry) => {
-    const parts = entry.route.path.split('/').slice(1);
-    const places = parts.map((part, at) => ({ part, at }));
-    // Paths differ most at their ends, so those are compared first.
-    const fixed = places.filter(({ part }) => part[0] !== '{').reverse();
-    const named = places.filter(({ part }) => part[0] === '{').map(({ part, at }) => ({ name: part.slice(1, -1), at }));
-    const { method, rest = false } = entry.route;
-    return { entry, method, rest, length: parts.length, last: parts.at(-1), fixed, named };
-  });
-
-  // Most paths end in a word of their route, which leaves few patterns to try.
-  const lastWords = new Set(patterns.map(({ last }) => last));
-  const shortlists = new Map<string | undefined, typeof patterns>();
-  function shortlist(lastSegment: string | undefined): typeof patterns {
-    const word = lastWords.has(lastSegment) ? lastSegment : undefined;
-    const list =
-      shortlists.get(word) ?? patterns.filter(({ rest, last }) => rest || last?.[0] === '{' || last === word);
-    shortlists.set(word, list);
-    return list;
-  }
-
+  const patterns = entries.map((entry) => ({ entry, parts: entry.route.path.split('/').slice(1) }));
   return (method, given) => {
     const allowed: string[] = [];
-    const differs = ({ part, at }: { part: string; at: number }): boolean => part !== given[at];
-    for (const pattern of shortlist(given.at(-1))) {
-      if ((pattern.length !== given.length && !pattern.rest) || pattern.fixed.some(differs)) continue;
-      const segments = pattern.rest ? joinFrom(given, pattern.length - 1) : given;
-      if (pattern.length !== segments.length) continue;
-      if (pattern.method === method) {
-        const params: Record<string, string> = {};
-        for (const { name, at } of pattern.named) params[name] = String(segments[at]);
-        return { entry: pattern.entry, params };
-      }
-      allowed.push(pattern.method);
+    for (const { entry, parts } of patterns) {
+      const segments = entry.route.rest ? joinFrom(given, parts.length - 1) : given;
+      if (parts.length !== segments.length || parts.some((part, at) => part[0] !== '{' && part !== segments[at]))
+        continue;
+      const named = parts.flatMap((part, at) => (part[0] === '{' ? [[part.slice(1, -1), segments[at]]] : []));
+      if (entry.route.method === method) return { entry, params: Object.fromEntries(named) };
+      allowed.push(entry.route.method);
     }
     const path = `/${given.join('/')}`.slice(0, 200);
     throw new SandboxError('ROUTE_NOT_FOUND', `There is no route ${method} ${path}.`, {

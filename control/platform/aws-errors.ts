@@ -14,6 +14,11 @@ export function isNamed(error: unknown, name: string): boolean {
   return error instanceof Error && error.name === name;
 }
 
+/** `undefined` if the call fails with the error of this name. */
+export function unlessNamed<Result>(name: string, call: Promise<Result>): Promise<Result | undefined> {
+  return call.catch((error: unknown) => (isNamed(error, name) ? undefined : Promise.reject(error)));
+}
+
 function statusOf(error: Error): number {
   return (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode ?? 0;
 }

@@ -2,7 +2,6 @@ import { setMaxListeners } from 'node:events';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import type * as Lambda from './aws/lambda.ts';
 import type { AwsClient, Library, Service } from './aws/service.ts';
 import { Bucket } from './bucket/bucket.ts';
 import { Cluster } from './cluster/cluster.ts';
@@ -37,7 +36,10 @@ export class Platform {
   readonly cluster: Cluster;
   readonly queue: JobQueue;
   readonly secrets: Secrets;
-  readonly #lambda: Service<typeof Lambda> = this.#service(() => import('./aws/lambda.ts'));
+  readonly #s3 = this.#service(() => import('./aws/s3.ts'));
+  readonly #ecs = this.#service(() => import('./aws/ecs.ts'));
+  readonly #sqs = this.#service(() => import('./aws/sqs.ts'));
+  readonly #lambda = this.#service(() => import('./aws/lambda.ts'));
   readonly #aws: AwsAccess | undefined;
   readonly #clients: AwsClient[] = [];
   readonly #memory = new Map<unknown, unknown>();
@@ -49,18 +51,9 @@ export class Platform {
     this.log = log ?? new Logger({ serviceName: 'sandgate' });
     this.metrics = new Metrics(settings.metricsName);
     this.table = new Table(this.client(DynamoDBClient), settings.tableName);
-    this.bucket = new Bucket(
-      this.#service(() => import('./aws/s3.ts')),
-      settings.bucketName,
-    );
-    this.cluster = new Cluster(
-      this.#service(() => import('./aws/ecs.ts')),
-      settings,
-    );
-    this.queue = new JobQueue(
-      this.#service(() => import('./aws/sqs.ts')),
-      settings.queueUrl,
-    );
+    this.bucket = new Bucket(this.#s3, settings.bucketName);
+    this.cluster = new Cluster(this.#ecs, settings);
+    this.queue = new JobQueue(this.#sqs, settings.queueUrl);
     this.secrets = new Secrets(this.client(SecretsManagerClient), settings);
   }
 

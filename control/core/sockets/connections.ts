@@ -5,7 +5,7 @@ import {
   GetConnectionCommand,
   PostToConnectionCommand,
 } from '@aws-sdk/client-apigatewaymanagementapi';
-import { isNamed, isThrottled } from '../../platform/aws-errors.ts';
+import { isThrottled, unlessNamed } from '../../platform/aws-errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 
 const CONGESTED_PAUSE_MS = 100;
@@ -51,11 +51,5 @@ export class Connection {
 }
 
 async function unlessGone(call: Promise<unknown>): Promise<boolean> {
-  try {
-    await call;
-    return true;
-  } catch (error) {
-    if (isNamed(error, 'GoneException')) return false;
-    throw error;
-  }
+  return (await unlessNamed('GoneException', call)) !== undefined;
 }

@@ -3,7 +3,7 @@ import { ARCHIVE_PART_BYTES } from '../../../protocol/archives.ts';
 import type { UploadGrant } from '../../../protocol/daemon-control.ts';
 import type * as S3 from '../aws/s3.ts';
 import type { Service } from '../aws/service.ts';
-import { isNamed } from '../aws-errors.ts';
+import { isNamed, unlessNamed } from '../aws-errors.ts';
 
 export const GRANT_SECONDS = 900;
 
@@ -30,13 +30,8 @@ export class Bucket {
 
   async readBytes(key: string): Promise<Buffer | undefined> {
     const { client, GetObjectCommand } = await this.#s3();
-    try {
-      const { Body } = await client.send(new GetObjectCommand({ Bucket: this.#name, Key: key }));
-      return Body && Buffer.from(await Body.transformToByteArray());
-    } catch (error) {
-      if (isNamed(error, 'NoSuchKey')) return undefined;
-      throw error;
-    }
+    const found = await unlessNamed('NoSuchKey', client.send(new GetObjectCommand({ Bucket: this.#name, Key: key })));
+    return found?.Body && Buffer.from(await found.Body.transformToByteArray());
   }
 
   async write(key: string, body: string | Buffer): Promise<void> {
@@ -74,13 +69,8 @@ export class Bucket {
     const { client, CopyObjectCommand } = await this.#s3();
     // The client encodes a key, but not this header.
     const CopySource = `${this.#name}/${from.split('/').map(encodeURIComponent).join('/')}`;
-    try {
-      await client.send(new CopyObjectCommand({ Bucket: this.#name, Key: to, CopySource }));
-      return true;
-    } catch (error) {
-      if (isNamed(error, 'NoSuchKey')) return false;
-      throw error;
-    }
+    const command = new CopyObjectCommand({ Bucket: this.#name, Key: to, CopySource });
+    return (await unlessNamed('NoSuchKey', client.send(command))) !== undefined;
   }
 
   async delete(keys: string[]): Promise<void> {

@@ -10,7 +10,7 @@ import {
   type QueryCommandOutput,
   UpdateItemCommand,
 } from '@aws-sdk/client-dynamodb';
-import { isNamed } from '../aws-errors.ts';
+import { unlessNamed } from '../aws-errors.ts';
 import { backOff } from '../time.ts';
 import { TABLE } from './definition.ts';
 import { type Draft, fromItem, type Key, keyFromItem, keyToItem, type Stored, toItem } from './item.ts';
@@ -229,11 +229,6 @@ export class Table {
   }
 }
 
-async function unlessRaced<Result>(write: Promise<Result>): Promise<Result | undefined> {
-  try {
-    return await write;
-  } catch (error) {
-    if (isNamed(error, 'ConditionalCheckFailedException')) return undefined;
-    throw error;
-  }
+function unlessRaced<Result>(write: Promise<Result>): Promise<Result | undefined> {
+  return unlessNamed('ConditionalCheckFailedException', write);
 }
