@@ -17,11 +17,11 @@ const OFFLINE = [
 ];
 
 /** Playwright's `Browser`, on the machine's Chromium, which can reach only loopback. Close it, or use `await using`. */
-export function launchBrowser() {
+export function launchBrowser(program = 'chromium') {
   const executablePath = (process.env.PATH ?? '')
     .split(delimiter)
-    .map((folder) => join(folder, 'chromium'))
+    .map((folder) => join(folder, program))
     .find(existsSync);
-  if (!executablePath) throw new Error('chromium is not on PATH. Install it with: sudo apt-get install chromium');
+  if (!executablePath) throw new Error(`${program} is not on PATH. Install it with: sudo apt-get install ${program}`);
   return chromium.launch({ executablePath, args: OFFLINE });
 }

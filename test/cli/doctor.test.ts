@@ -4,23 +4,9 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { runChecks } from '../../cli/doctor/check.ts';
-import { AwsError } from '../../local/aws/service.ts';
 import { listen } from '../../local/host/listen.ts';
-import { describeDoors } from '../support/servers.ts';
+import { reportOf } from './doctor-report.ts';
 import { scratch, terminal } from './support.ts';
-
-function reportOf({ code, stdout, stderr }) {
-  expect(stderr).toBe('');
-  const { ok, checks } = JSON.parse(stdout);
-  expect(code).toBe(ok ? 0 : 1);
-  const troubled = checks.filter(({ status }) => status === 'failed' || status === 'warning');
-  for (const { remedy } of troubled) expect(remedy).toMatch(/\w/);
-  return {
-    named: Object.fromEntries(checks.map((check) => [check.name, check])),
-    notOk: Object.fromEntries(checks.filter(({ status }) => status !== 'ok').map(({ name, status }) => [name, status])),
-    failed: checks.filter(({ status }) => status === 'failed'),
-  };
-}
 
 async function serve(handler?) {
   const listener = await listen(createServer(handler), { host: '127.0.0.1', port: 0 });
@@ -134,27 +120,5 @@ describe('an account', () => {
     const expired = '<ErrorResponse><Error><Code>ExpiredToken</Code><Message>Expired</Message></Error></ErrorResponse>';
     const { notOk, asked } = await examine({ GetCallerIdentity: [403, expired] });
     expect([notOk.Credentials, Object.keys(asked)]).toEqual(['failed', ['GetCallerIdentity']]);
-  });
-});
-
-describeDoors('a deployment', (server) => {
-  const examine = async (target = server) => reportOf(await terminal(target).run('doctor', 'deployment', '--json'));
-
-  test('passes each check, and keeps no sandbox, backup or secret', async () => {
-    const { notOk, failed } = await examine();
-    expect(failed).toEqual([]);
-    expect(notOk).toEqual(server.door === 'gateway' ? {} : { 'Preview URLs': 'skipped' });
-    const { sandboxes, backups, secrets } = server.client;
-    await expect.poll(async () => (await sandboxes.list()).sandboxes, { timeout: 60_000 }).toEqual([]);
-    expect([(await backups.list()).backups, await secrets.list()]).toEqual([[], []]);
-  });
-
-  test('fails once for a wrong key, and once for tasks that do not start', async () => {
-    expect((await examine({ ...server, apiKey: 'wrong' })).failed).toMatchObject([{ name: 'Key' }]);
-    const blocked = new AwsError(400, 'BlockedException', 'The account is blocked');
-    onTestFinished(server.deployment.aws.intercept((call) => (call.operation === 'RunTask' ? blocked : undefined)));
-    expect((await examine()).failed).toMatchObject([
-      { name: 'Start', detail: expect.stringContaining('blocked'), requestId: expect.any(String) },
-    ]);
   });
 });

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { getSandbox } from '../../sdk/index.ts';
-import { startServer } from '../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../support/servers.ts';
 import { terminal } from './support.ts';
 
 test('sandgate expose prints, lists and removes a URL, and makes no sandbox of a slip', async () => {
-  await using server = await startServer();
+  await using server = await startServer(RARE_SWEEPS);
   const { ok, run } = terminal(server);
   const sandbox = getSandbox(server.client, 'demo');
   await sandbox.setKeepAlive(false);

@@ -2,10 +2,10 @@ import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { saveArtifacts } from '../../cli/runs/artifacts.ts';
-import { describeDoors } from '../support/servers.ts';
+import { describeDoor } from '../support/servers.ts';
 import { scratch, terminal } from './support.ts';
 
-describeDoors('the commands for pipelines and templates', (server) => {
+describeDoor('serverless', 'the commands for pipelines and templates', (server) => {
   const withFiles = (files) => terminal(server, scratch(files));
 
   test("a folder is sent without what git ignores, and the exit code is the failed step's", async () => {

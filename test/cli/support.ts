@@ -1,21 +1,16 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { onTestFinished, vi } from 'vitest';
-import { removeTree } from '../../local/host/folders.ts';
+import { onTestFinished } from 'vitest';
+import { temporaryFolder } from '../support/folders.ts';
 import type { TestServer } from '../support/servers.ts';
-
-// A test starts Node up to a dozen times, which takes long on a busy machine.
-vi.setConfig({ testTimeout: 300_000 });
 
 const SANDGATE = join(import.meta.dirname, '../../dist/sandgate.js');
 
-/** A folder for one test, with these files in it. */
+/** A temporary folder with these files in it. */
 export function scratch(files: Record<string, string | Uint8Array> = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'sandgate-cli-'));
-  onTestFinished(() => removeTree(folder));
+  const folder = temporaryFolder();
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);

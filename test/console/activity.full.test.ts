@@ -1,6 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { writeRows } from '../../control/tenants/activity/rows.ts';
+import { RARE_SWEEPS } from '../support/servers.ts';
 import { checkScreen, describeConsole } from './support.ts';
 
 const HOSTILE = '<img src=x onerror=alert(1)>';
@@ -27,40 +28,45 @@ function earlier(keyId: string) {
   }));
 }
 
-describeConsole('the activity log', (ui, server) => {
-  test('is filtered, paged and exported, and shows a tool’s approval', async () => {
-    const { page } = ui;
-    const { client } = server;
-    const rows = page.getByRole('table', { name: 'Activity' }).locator('tbody tr');
-    const { id: keyId } = await client.keys.create({ name: 'CI' });
-    await writeRows(server.deployment.createPlatform('test'), 'default', earlier(keyId));
-    await client.tools.setPolicy('read_file', { confirmation: true });
-    const sandbox = server.sandbox();
-    await sandbox.exec(`echo '${HOSTILE}' > note.txt`);
-    await sandbox.runTool('read_file', { path: 'note.txt' }, { confirm: true });
+describeConsole(
+  'serverless',
+  'the activity log',
+  (ui, server) => {
+    test('is filtered, paged and exported, and shows a tool’s approval', async () => {
+      const { page } = ui;
+      const { client } = server;
+      const rows = page.getByRole('table', { name: 'Activity' }).locator('tbody tr');
+      const { id: keyId } = await client.keys.create({ name: 'CI' });
+      await writeRows(server.deployment.createPlatform('test'), 'default', earlier(keyId));
+      await client.tools.setPolicy('read_file', { confirmation: true });
+      const sandbox = server.sandbox();
+      await sandbox.exec(`echo '${HOSTILE}' > note.txt`);
+      await sandbox.runTool('read_file', { path: 'note.txt' }, { confirm: true });
 
-    await page.goto('/activity');
-    await page.getByText(`echo '${HOSTILE}' > note.txt`).waitFor();
-    await page.getByRole('slider', { name: 'Entries by hour' }).waitFor();
-    await checkScreen(page, 'activity');
+      await page.goto('/activity');
+      await page.getByText(`echo '${HOSTILE}' > note.txt`).waitFor();
+      await page.getByRole('slider', { name: 'Entries by hour' }).waitFor();
+      await checkScreen(page, 'activity');
 
-    await page.getByLabel('Key', { exact: true }).selectOption('CI');
-    await page.getByRole('button', { name: 'Show older' }).click();
-    await rows.nth(99).waitFor();
-    await page.getByLabel('Outcome').selectOption('Failed');
-    await page.locator('table[aria-rowcount="13"]').waitFor();
-    const [file] = await Promise.all([
-      page.waitForEvent('download'),
-      page.getByRole('button', { name: 'Export CSV' }).click(),
-    ]);
-    expect((await text(await file.createReadStream())).match(/npm test/g)).toHaveLength(12);
+      await page.getByLabel('Key', { exact: true }).selectOption('CI');
+      await page.getByRole('button', { name: 'Show older' }).click();
+      await rows.nth(99).waitFor();
+      await page.getByLabel('Outcome').selectOption('Failed');
+      await page.locator('table[aria-rowcount="13"]').waitFor();
+      const [file] = await Promise.all([
+        page.waitForEvent('download'),
+        page.getByRole('button', { name: 'Export CSV' }).click(),
+      ]);
+      expect((await text(await file.createReadStream())).match(/npm test/g)).toHaveLength(12);
 
-    await page.getByLabel('Sandbox id').fill('nowhere');
-    await page.getByRole('button', { name: 'Clear the filters' }).click();
-    await page.getByLabel('Tool', { exact: true }).selectOption('read_file');
-    await rows.filter({ hasText: 'Approved' }).getByRole('button', { name: 'tool.run' }).click();
-    await page.reload();
-    await page.getByRole('dialog').getByText('path=note.txt').waitFor();
-    await checkScreen(page, 'activity-entry');
-  });
-});
+      await page.getByLabel('Sandbox id').fill('nowhere');
+      await page.getByRole('button', { name: 'Clear the filters' }).click();
+      await page.getByLabel('Tool', { exact: true }).selectOption('read_file');
+      await rows.filter({ hasText: 'Approved' }).getByRole('button', { name: 'tool.run' }).click();
+      await page.reload();
+      await page.getByRole('dialog').getByText('path=note.txt').waitFor();
+      await checkScreen(page, 'activity-entry');
+    });
+  },
+  RARE_SWEEPS,
+);

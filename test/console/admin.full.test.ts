@@ -3,6 +3,7 @@ import { connect, verifyWebhook } from '../../sdk/index.ts';
 import { keyOf, MODELS } from '../control/ai/models/mock-provider.ts';
 import { newTenant, useMock } from '../control/ai/models/support.ts';
 import { startReceiver } from '../control/tenants/webhooks/receiver.ts';
+import { RARE_SWEEPS } from '../support/servers.ts';
 import { checkScreen, describeConsole, openConsole, PATIENT, pick, press } from './support.ts';
 
 const HOSTILE = '<img src=x onerror=alert(1)>';
@@ -15,6 +16,7 @@ beforeAll(async () => {
 afterAll(() => receiver.close());
 
 describeConsole(
+  'gateway',
   'administration',
   (ui, server) => {
     const fill = (name, value, page = ui.page) => page.getByLabel(name, { exact: true }).fill(value);
@@ -227,5 +229,5 @@ describeConsole(
       await checkScreen(page, 'reference');
     });
   },
-  () => ({ settings: { allowHosts: [mock.host, receiver.host] } }),
+  () => ({ settings: { ...RARE_SWEEPS.settings, allowHosts: [mock.host, receiver.host] } }),
 );

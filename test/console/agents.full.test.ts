@@ -10,6 +10,7 @@ const BEFORE = 'export function total(items) {\n  return items.reduce((sum, item
 const AFTER = BEFORE.replace('item.price)', 'item.price * item.count, 0)');
 
 describeConsole(
+  'serverless',
   'agents in the console',
   (ui, server) => {
     test("an agent's edit is shown as a diff and approved, and a turn is stopped", async () => {

@@ -3,6 +3,7 @@ import { getSandbox } from '../../sdk/index.ts';
 import { gate } from '../control/ai/chat/support.ts';
 import { MODELS } from '../control/ai/models/mock-provider.ts';
 import { useMock } from '../control/ai/models/support.ts';
+import { DOORS, RARE_SWEEPS } from '../support/servers.ts';
 import { checkScreen, describeConsole, openConsole, PATIENT, pick, press, screenshots } from './support.ts';
 
 const mock = useMock();
@@ -26,6 +27,7 @@ const lastTurn = (page) => page.getByRole('article').last();
 const replied = (page) => page.getByRole('button', { name: 'Run again' }).waitFor();
 
 describeConsole(
+  'gateway',
   'chat in the console',
   (ui, server) => {
     beforeAll(() => mock.configure(server.client, ['anthropic', 'openai']));
@@ -149,36 +151,39 @@ describeConsole(
       await lastTurn(page).locator('pre', { hasText: nested }).waitFor();
     });
 
-    test('a reply goes on through a reload and a lost connection, and stops when told to', async () => {
-      let door = await server.deployment.openDoor(server.door, 0);
-      onTestFinished(() => door.close());
-      await using tab = await openConsole(ui.browser, { ...server, url: door.url });
-      const { page } = tab;
-      tab.allowErrors(/net::ERR_/);
-      const [first, second, never] = [gate(), gate(), gate()];
-      const { prompt, requests } = mock.script({
-        say: ['One,', first.held, ' two,', second.held, ' three', never.held],
-      });
-      const said = (text: string) => page.getByText(text, { exact: true }).waitFor();
-      // A gateway runs the turns that begin through it, so this one begins through the door that stays open.
-      await (await openNew(page, 'Counting')).start({ message: prompt });
-      await said('One,');
-      await page.getByRole('textbox', { name: 'Message' }).fill('A draft');
-      await page.reload();
-      first.release();
-      await said('One, two,');
+    test.for(DOORS)(
+      'a reply goes on through a reload and a lost connection, and stops when told to (%s)',
+      async (kind) => {
+        let door = await server.deployment.openDoor(kind, 0);
+        onTestFinished(() => door.close());
+        await using tab = await openConsole(ui.browser, { ...server, url: door.url });
+        const { page } = tab;
+        tab.allowErrors(/net::ERR_/);
+        const [first, second, never] = [gate(), gate(), gate()];
+        const { prompt, requests } = mock.script({
+          say: ['One,', first.held, ' two,', second.held, ' three', never.held],
+        });
+        const said = (text: string) => page.getByText(text, { exact: true }).waitFor();
+        // A gateway runs the turns that begin through it, so this one begins through the door that stays open.
+        await (await openNew(page, 'Counting')).start({ message: prompt });
+        await said('One,');
+        await page.getByRole('textbox', { name: 'Message' }).fill('A draft');
+        await page.reload();
+        first.release();
+        await said('One, two,');
 
-      await door.close();
-      await page.getByText('Connection lost.').waitFor();
-      second.release();
-      door = await server.deployment.openDoor(server.door, Number(new URL(door.url).port));
-      await said('One, two, three');
-      await press(page, 'Stop');
-      await said('Stopped');
-      await said('One, two, three');
-      expect(await requests[0].closed).toBe(true);
-      expect(await page.getByRole('textbox', { name: 'Message' }).inputValue()).toBe('A draft');
-    });
+        await door.close();
+        await page.getByText('Connection lost.').waitFor();
+        second.release();
+        door = await server.deployment.openDoor(kind, Number(new URL(door.url).port));
+        await said('One, two, three');
+        await press(page, 'Stop');
+        await said('Stopped');
+        await said('One, two, three');
+        expect(await requests[0].closed).toBe(true);
+        expect(await page.getByRole('textbox', { name: 'Message' }).inputValue()).toBe('A draft');
+      },
+    );
 
     test("another client's turn appears, a fallback and a failure say why, and deleting asks first", async () => {
       const { page } = ui;
@@ -210,5 +215,5 @@ describeConsole(
       await page.getByText('There is no such conversation').waitFor();
     });
   },
-  () => ({ settings: { allowHosts: [mock.host] } }),
+  () => ({ settings: { ...RARE_SWEEPS.settings, allowHosts: [mock.host] } }),
 );

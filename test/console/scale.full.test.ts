@@ -3,13 +3,13 @@ import pMap from 'p-map';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { getSandbox } from '../../sdk/index.ts';
 import { launchBrowser } from '../support/browser.ts';
-import { startServer } from '../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../support/servers.ts';
 import { openConsole } from './support.ts';
 
 let server;
 let browser;
 beforeAll(async () => {
-  [server, browser] = await Promise.all([startServer(), launchBrowser()]);
+  [server, browser] = await Promise.all([startServer(RARE_SWEEPS), launchBrowser()]);
 });
 afterAll(() => Promise.all([browser?.close(), server?.close()]));
 

@@ -60,6 +60,15 @@ describeDoors('serving the console', (server) => {
     }
   });
 
+  // Only the gateway has preview hosts, and links lie behind both doors.
+  if (server.door === 'serverless') return;
+
+  test('a preview host does not get it', async () => {
+    const host = `8000-none-token.localhost:${new URL(server.url).port}`;
+    for (const path of ['/', '/assets/frame.html'])
+      expect((await get(path, { host, accept: 'text/html' })).status).toBe(404);
+  });
+
   test("of many who race for a link's key, one gets it, and the table never holds it", async () => {
     const { key, id } = await server.client.keys.create();
     const client = connect({ url: server.url, apiKey: key });
@@ -79,12 +88,6 @@ describeDoors('serving the console', (server) => {
     for (const record of await allRecords(server))
       if (record.kind === 'sign-in') await table.put({ ...record, discardAt: 1 });
     expect((await redeem(code)).status).toBe(401);
-  });
-
-  test.runIf(server.door === 'gateway')('a preview host does not get it', async () => {
-    const host = `8000-none-token.localhost:${new URL(server.url).port}`;
-    for (const path of ['/', '/assets/frame.html'])
-      expect((await get(path, { host, accept: 'text/html' })).status).toBe(404);
   });
 });
 

@@ -2,8 +2,9 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect } from 'vitest';
+import type { Door } from '../../protocol/service.ts';
 import { launchBrowser } from '../support/browser.ts';
-import { describeDoors, type TestServer } from '../support/servers.ts';
+import { describeDoor, type TestServer } from '../support/servers.ts';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 /** For some seconds React Aria's announcer still refers to a button that was pending, though its dialog has closed. */
@@ -48,13 +49,15 @@ export async function openConsole(browser, server: TestServer, { apiKey = server
 
 export type ConsoleTab = Awaited<ReturnType<typeof openConsole>>;
 
-/** Runs `body` for each door, with one signed-in tab. A console error or a violation of the policy fails its test. */
+/** Runs `body` with one signed-in tab at this door. A console error or a violation of the policy fails its test. */
 export function describeConsole(
+  door: Door,
   title: string,
   body: (ui: ConsoleTab & { browser }, server: TestServer) => void,
-  options?: Parameters<typeof describeDoors>[2],
+  options?: Parameters<typeof describeDoor>[3],
 ): void {
-  describeDoors(
+  describeDoor(
+    door,
     title,
     (server) => {
       const ui = {} as ConsoleTab & { browser };
@@ -108,7 +111,7 @@ export async function checkScreen(page, name: string): Promise<void> {
   await expectAccessible(page);
   await page.setViewportSize(NARROW);
   const overflow = () => page.evaluate('document.documentElement.scrollWidth - innerWidth');
-  await expect.poll(overflow, { timeout: 10_000, message: `${name} is wider than a phone` }).toBeLessThanOrEqual(0);
+  await expect.poll(overflow, { ...PATIENT, message: `${name} is wider than a phone` }).toBeLessThanOrEqual(0);
   await page.setViewportSize(WIDE);
 }
 

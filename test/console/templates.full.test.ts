@@ -10,7 +10,7 @@ const NOTES = `## What changed
 
 ${HOSTILE} [a link](javascript:alert(1))`;
 
-describeConsole('templates and runs', (ui, server) => {
+describeConsole('serverless', 'templates and runs', (ui, server) => {
   const button = (name) => ui.page.getByRole('button', { name });
 
   test('versions are picked by label, compared, and changed by an admin alone', async () => {

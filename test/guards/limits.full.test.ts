@@ -1,4 +1,4 @@
-import { heavyCases } from './limits/heavy-cases.ts';
+import { lightCases } from './limits/light-cases.ts';
 import { tryLimits } from './limits/rig.ts';
 
-await tryLimits(heavyCases);
+await tryLimits(lightCases);

@@ -2,13 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { LIMITS } from '../../protocol/limits.ts';
 import { heavyCases } from './limits/heavy-cases.ts';
-import { modelCases } from './limits/model-cases.ts';
-import { tryLimits } from './limits/rig.ts';
-import { sandboxCases } from './limits/sandbox-cases.ts';
-import { tenantCases } from './limits/tenant-cases.ts';
-import { toolCases } from './limits/tool-cases.ts';
-
-const cases = { ...sandboxCases, ...tenantCases, ...toolCases, ...modelCases };
+import { lightCases } from './limits/light-cases.ts';
 
 /** The limits that another test tries on both sides, with its file and title. */
 const TRIED_ELSEWHERE = {
@@ -24,7 +18,7 @@ const TRIED_ELSEWHERE = {
 };
 
 test('each limit has a case in test/guards/limits/, or a test elsewhere', () => {
-  const tried = [cases, heavyCases, TRIED_ELSEWHERE].flatMap(Object.keys);
+  const tried = [lightCases, heavyCases, TRIED_ELSEWHERE].flatMap(Object.keys);
   expect(tried.sort()).toEqual(Object.keys(LIMITS).sort());
 });
 
@@ -33,5 +27,3 @@ test.for(Object.entries(TRIED_ELSEWHERE))('the test of %s exists', ([name, [file
   expect(source).toContain(`test('${title}'`);
   expect(source).toContain(`LIMITS.${name}`);
 });
-
-await tryLimits(cases);

@@ -1,15 +1,14 @@
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { chmodSync, cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../support/folders.ts';
 
 const NOBODY = 65_534;
 
 test('an ordinary user is given the command that installs just what is missing', () => {
   // Outside the checkout, which that user may be unable to read.
-  const cwd = mkdtempSync(join(tmpdir(), 'sandgate-debian-'));
-  onTestFinished(() => rmSync(cwd, { recursive: true }));
+  const cwd = temporaryFolder();
   cpSync('scripts/install.mjs', join(cwd, 'install.mjs'));
   writeFileSync(join(cwd, 'list'), '\uFEFF# A comment\r\nbash\r\nnot-installed # and another\r\n');
   for (const path of ['.', 'install.mjs', 'list']) chmodSync(join(cwd, path), 0o755);

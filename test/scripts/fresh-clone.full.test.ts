@@ -34,7 +34,8 @@ test('a build happens only after a change, and a running server outlives it', as
   await run(clone, ['npm', 'run', 'build']);
   expect(built()).toBe(before);
 
-  appendFileSync(join(clone, 'protocol/limits.ts'), 'Object.assign(globalThis, { changed: true });\n');
+  // The console does not import this file, so Vite need not run again.
+  appendFileSync(join(clone, 'local/index.ts'), 'Object.assign(globalThis, { changed: true });\n');
   await run(clone, ['npm', 'run', 'build']);
   expect(built()).not.toBe(before);
   expect((await sandboxOf(server).exec('echo on')).stdout).toBe('on\n');

@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
@@ -9,7 +9,11 @@ const INSTALL_TIMEOUT = 600_000;
 
 const clone = freshClone();
 const SOURCES = {
-  'npm pack': async () => join(clone, (await run(clone, ['npm', 'pack', '--silent'])).stdout.trim()),
+  async 'npm pack'() {
+    // An install from git runs the same script in a clone that has no packages, so this one borrows ours.
+    symlinkSync(resolve('node_modules'), join(clone, 'node_modules'));
+    return join(clone, (await run(clone, ['npm', 'pack', '--silent'])).stdout.trim());
+  },
   'a git URL': async () => `git+file://${clone}`,
 };
 
@@ -29,16 +33,13 @@ describe.for(Object.entries(SOURCES))('installed from %s', ([, source]) => {
     await run(project, ['npm', 'install', await source(), ...locked('aws-cdk-lib', 'constructs', '@types/node')]);
   }, INSTALL_TIMEOUT);
 
-  test('sandgate dev serves the SDK', async () => {
-    const { connection } = await serve(project, [join(project, 'node_modules/.bin/sandgate'), 'dev']);
+  test('sandgate dev serves the SDK, and knows its version and commit', async () => {
+    const sandgate = join(project, 'node_modules/.bin/sandgate');
+    const { connection } = await serve(project, [sandgate, 'dev']);
     const variables = { SANDGATE_URL: connection.url, SANDGATE_API_KEY: connection.apiKey };
     expect((await run(project, ['node', 'exec.mjs'], variables)).stdout).toBe('4\n');
-  });
 
-  test('it knows its version and commit', async () => {
-    const sandgate = join(project, 'node_modules/.bin/sandgate');
     expect((await run(project, [sandgate, '--version'])).stdout).toBe(`${manifest.version}\n`);
-    const { connection } = await serve(project, [sandgate, 'dev']);
     const gitCommit = (await run(clone, ['git', 'rev-parse', 'HEAD'])).stdout.trim();
     expect(await connect(connection).health()).toMatchObject({ version: manifest.version, gitCommit });
   });

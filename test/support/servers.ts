@@ -10,6 +10,12 @@ export const DOORS: Door[] = ['gateway', 'serverless'];
 /** `settings` takes any of the handlers' settings. Without `dataDir`, a temporary one is made and removed. */
 export type ServerOptions = Partial<DeploymentOptions>;
 
+/**
+ * For tests that never wait for a sweep. One every 2 s visits each sandbox that earlier tests left running, which
+ * costs more than most tests do.
+ */
+export const RARE_SWEEPS = { settings: { sweepSeconds: 30 } };
+
 export interface TestServer {
   door: Door;
   url: string;

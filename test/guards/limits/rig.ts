@@ -1,18 +1,17 @@
 import { fork } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { removeTree } from '../../../local/host/folders.ts';
 import { LIMITS, MiB } from '../../../protocol/limits.ts';
 import { HEADERS } from '../../../protocol/route.ts';
 import { connect, getSandbox } from '../../../sdk/index.ts';
 import { startWorld } from '../../control/ai/meetings/support.ts';
 import { startMockProvider } from '../../control/ai/models/mock-provider.ts';
 import { startReceiver } from '../../control/tenants/webhooks/receiver.ts';
+import { temporaryFolder } from '../../support/folders.ts';
 import type { Cases } from './case.ts';
 import { startWordyProvider } from './wordy-provider.ts';
 
@@ -26,7 +25,7 @@ const CALL_MS = 100_000;
 const SANDBOX = 'shared';
 
 async function startProcess(options: object) {
-  const folder = mkdtempSync(join(tmpdir(), 'sandgate-limits-'));
+  const folder = temporaryFolder();
   const outfile = join(folder, 'server.mjs');
   const here = JSON.stringify(import.meta.url);
   await build({
@@ -60,7 +59,6 @@ async function startProcess(options: object) {
     async close() {
       if (child.connected) child.disconnect();
       await exited;
-      await removeTree(folder);
     },
   };
 }

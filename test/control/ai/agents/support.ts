@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { CATALOGUE } from '../../../../containers/sandbox/agents/catalogue.ts';
 import { IMAGE_ENV } from '../../../../local/launcher/environment.ts';
-import type { ServerOptions, TestServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, type ServerOptions, type TestServer } from '../../../support/servers.ts';
 
 export const ANTHROPIC_KEY = 'sk-ant-dummy-4f1c9e7a2b6d8035';
 export const OPENAI_KEY = 'sk-dummy-91b7d3e5c0a24f68';
@@ -10,7 +10,12 @@ const MODULES = '/opt/agents/node_modules';
 
 /** Sandboxes see the installed agents, and reach these hosts and nothing else. */
 export function offline(...allowHosts: string[]): ServerOptions {
-  return { offline: true, allowHosts, mounts: { [MODULES]: join(import.meta.dirname, '../../../tools/node_modules') } };
+  return {
+    ...RARE_SWEEPS,
+    offline: true,
+    allowHosts,
+    mounts: { [MODULES]: join(import.meta.dirname, '../../../tools/node_modules') },
+  };
 }
 
 /** A sandbox with the three agents on its PATH, pointed at the mock model. */

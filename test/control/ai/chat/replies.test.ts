@@ -116,40 +116,6 @@ describeChat('replies', (server, mock) => {
     expect(await conversation.turns()).toHaveLength(2);
   });
 
-  test('the model is switched, and the last turn run again in place of its first answer', async () => {
-    const { conversation } = await converse();
-    await expect(conversation.rerun()).rejects.toMatchObject({ code: 'CHAT_TURN_NOT_FOUND' });
-    const answers = [{ say: ['Zero'] }, { say: ['First'] }, { say: ['Second'] }, { status: 400 }, { say: ['Next'] }];
-    const { prompt, requests } = mock.script(...answers);
-    await conversation.send(prompt);
-    const first = await conversation.send('Question');
-    expect(await conversation.switchModel('gpt-5-mini')).toMatchObject({ model: MODELS.openai });
-    expect(await conversation.rerun()).toMatchObject({ text: 'Second', model: MODELS.openai });
-    expect(said(requests[2])).toMatch(/Zero.*Question/);
-    expect(said(requests[2])).not.toContain('First');
-    await expect(conversation.rerun()).rejects.toMatchObject({ code: 'PROVIDER_REFUSED' });
-
-    expect(await conversation.send('More', { model: MODELS.anthropic })).toMatchObject({ model: MODELS.anthropic });
-    expect(
-      said(requests[4])
-        .match(/Zero|Question|First|Second|More/g)
-        .join(),
-    ).toBe('Zero,Question,Second,More');
-    const reruns = (await conversation.turns()).map(({ rerunOf }) => rerunOf);
-    expect(reruns).toEqual([undefined, undefined, first.turnId, first.turnId, undefined]);
-  });
-
-  test('with the first provider down the second answers, and the reply says so', async () => {
-    const { conversation, client } = await converse({}, undefined, { fallback: [MODELS.openai] });
-    mock.outages.set('anthropic', { status: 503 });
-    const turn = start(conversation, 'Hi');
-    const passedOver = [{ model: MODELS.anthropic, code: 'PROVIDER_FAILED' }];
-    expect(await turn.ended).toMatchObject({ text: 'Hello there.', model: MODELS.openai, passedOver });
-    const update = { modelId: MODELS.anthropic, status: 'degraded', alternativeModels: [MODELS.openai] };
-    expect(await turn.seen('model_status_update')).toMatchObject(update);
-    expect((await client.spending.get()).byModel).toMatchObject([{ model: MODELS.openai, calls: 1 }]);
-  });
-
   test.for([
     [{ status: 401 }, 'PROVIDER_KEY_REJECTED'],
     [{ status: 429 }, 'PROVIDER_RATE_LIMITED'],
@@ -176,23 +142,6 @@ describeChat('replies', (server, mock) => {
     expect((await conversation.rerun()).text).toBe('Hello there.');
   });
 
-  test('bad input is refused by name, and stores no turn', async () => {
-    const { conversation, client } = await converse();
-    const refusals = [
-      [() => client.chat.create({ model: 'acme/none' }), 'MODEL_NOT_FOUND'],
-      [() => conversation.switchModel(MODELS.google), 'MODEL_UNAVAILABLE'],
-      [() => conversation.send('Hi', { model: 'none' }), 'MODEL_NOT_FOUND'],
-      [() => conversation.send(' \n'), 'VALIDATION_FAILED'],
-      [() => conversation.send('Hi', { temperature: 1 }), 'VALIDATION_FAILED'],
-      [() => conversation.send('x'.repeat(LIMITS.promptBytes + 1)), 'LIMIT_EXCEEDED'],
-      [() => conversation.update({ maxSteps: 0 }), 'VALIDATION_FAILED'],
-      [() => conversation.confirm('turn', 'call', true), 'CONFIRMATION_NOT_FOUND'],
-      [() => client.chat.conversation('none').send('Hi'), 'CONVERSATION_NOT_FOUND'],
-    ];
-    for (const [call, code] of refusals) await expect(call()).rejects.toMatchObject({ code });
-    expect(await conversation.turns()).toEqual([]);
-  });
-
   test('a budget alerts in the reply, and then stops the next', async () => {
     const { conversation, client } = await converse();
     await client.spending.setBudget({ monthlyLimit: 0.001 });
@@ -202,17 +151,6 @@ describeChat('replies', (server, mock) => {
     });
     await eventually(async () => expect((await conversation.info()).turns).toBe(1));
     await expect(conversation.send('Hi')).rejects.toMatchObject({ code: 'BUDGET_EXCEEDED' });
-  });
-
-  test('a conversation past the context window loses its oldest turns, and says so', async () => {
-    const { conversation } = await converse({ model: 'ollama/tinyllama:latest' }, ['ollama']);
-    const { prompt, requests } = mock.script();
-    let reply;
-    for (const word of ['alpha', 'gamma', 'delta']) reply = await conversation.send(`${word} `.repeat(600) + prompt);
-    expect(reply.notices).toEqual([expect.stringContaining('only the last 1 of its earlier turns')]);
-    expect([...new Set(said(requests[2]).match(/alpha|gamma|delta/g))]).toEqual(['gamma', 'delta']);
-    await expect(conversation.send('word '.repeat(9000))).rejects.toMatchObject({ code: 'CONTEXT_WINDOW_EXCEEDED' });
-    expect(requests).toHaveLength(3);
   });
 
   test('turns larger than an item are kept whole, and a deletion leaves nothing', async () => {
@@ -250,6 +188,71 @@ describeChat('replies', (server, mock) => {
     });
     expect(objects()).toEqual([]);
     expect((await again.info()).turns).toBe(0);
+  });
+
+  // Each door runs and streams a turn in a way of its own. What follows lies behind both.
+  if (server.door === 'gateway') return;
+
+  test('the model is switched, and the last turn run again in place of its first answer', async () => {
+    const { conversation } = await converse();
+    await expect(conversation.rerun()).rejects.toMatchObject({ code: 'CHAT_TURN_NOT_FOUND' });
+    const answers = [{ say: ['Zero'] }, { say: ['First'] }, { say: ['Second'] }, { status: 400 }, { say: ['Next'] }];
+    const { prompt, requests } = mock.script(...answers);
+    await conversation.send(prompt);
+    const first = await conversation.send('Question');
+    expect(await conversation.switchModel('gpt-5-mini')).toMatchObject({ model: MODELS.openai });
+    expect(await conversation.rerun()).toMatchObject({ text: 'Second', model: MODELS.openai });
+    expect(said(requests[2])).toMatch(/Zero.*Question/);
+    expect(said(requests[2])).not.toContain('First');
+    await expect(conversation.rerun()).rejects.toMatchObject({ code: 'PROVIDER_REFUSED' });
+
+    expect(await conversation.send('More', { model: MODELS.anthropic })).toMatchObject({ model: MODELS.anthropic });
+    expect(
+      said(requests[4])
+        .match(/Zero|Question|First|Second|More/g)
+        .join(),
+    ).toBe('Zero,Question,Second,More');
+    const reruns = (await conversation.turns()).map(({ rerunOf }) => rerunOf);
+    expect(reruns).toEqual([undefined, undefined, first.turnId, first.turnId, undefined]);
+  });
+
+  test('with the first provider down the second answers, and the reply says so', async () => {
+    const { conversation, client } = await converse({}, undefined, { fallback: [MODELS.openai] });
+    mock.outages.set('anthropic', { status: 503 });
+    const turn = start(conversation, 'Hi');
+    const passedOver = [{ model: MODELS.anthropic, code: 'PROVIDER_FAILED' }];
+    expect(await turn.ended).toMatchObject({ text: 'Hello there.', model: MODELS.openai, passedOver });
+    const update = { modelId: MODELS.anthropic, status: 'degraded', alternativeModels: [MODELS.openai] };
+    expect(await turn.seen('model_status_update')).toMatchObject(update);
+    expect((await client.spending.get()).byModel).toMatchObject([{ model: MODELS.openai, calls: 1 }]);
+  });
+
+  test('bad input is refused by name, and stores no turn', async () => {
+    const { conversation, client } = await converse();
+    const refusals = [
+      [() => client.chat.create({ model: 'acme/none' }), 'MODEL_NOT_FOUND'],
+      [() => conversation.switchModel(MODELS.google), 'MODEL_UNAVAILABLE'],
+      [() => conversation.send('Hi', { model: 'none' }), 'MODEL_NOT_FOUND'],
+      [() => conversation.send(' \n'), 'VALIDATION_FAILED'],
+      [() => conversation.send('Hi', { temperature: 1 }), 'VALIDATION_FAILED'],
+      [() => conversation.send('x'.repeat(LIMITS.promptBytes + 1)), 'LIMIT_EXCEEDED'],
+      [() => conversation.update({ maxSteps: 0 }), 'VALIDATION_FAILED'],
+      [() => conversation.confirm('turn', 'call', true), 'CONFIRMATION_NOT_FOUND'],
+      [() => client.chat.conversation('none').send('Hi'), 'CONVERSATION_NOT_FOUND'],
+    ];
+    for (const [call, code] of refusals) await expect(call()).rejects.toMatchObject({ code });
+    expect(await conversation.turns()).toEqual([]);
+  });
+
+  test('a conversation past the context window loses its oldest turns, and says so', async () => {
+    const { conversation } = await converse({ model: 'ollama/tinyllama:latest' }, ['ollama']);
+    const { prompt, requests } = mock.script();
+    let reply;
+    for (const word of ['alpha', 'gamma', 'delta']) reply = await conversation.send(`${word} `.repeat(600) + prompt);
+    expect(reply.notices).toEqual([expect.stringContaining('only the last 1 of its earlier turns')]);
+    expect([...new Set(said(requests[2]).match(/alpha|gamma|delta/g))]).toEqual(['gamma', 'delta']);
+    await expect(conversation.send('word '.repeat(9000))).rejects.toMatchObject({ code: 'CONTEXT_WINDOW_EXCEEDED' });
+    expect(requests).toHaveLength(3);
   });
 
   test('turns come in pages, the live one last', async () => {

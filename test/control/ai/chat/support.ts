@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
 import WebSocket from 'ws';
-import { describeDoors } from '../../../support/servers.ts';
+import { describeDoors, RARE_SWEEPS } from '../../../support/servers.ts';
 import { allRecords, eventually } from '../../support.ts';
 import { useMock } from '../models/support.ts';
 
@@ -11,7 +11,7 @@ export function describeChat(title: string, body) {
   describeDoors(
     title,
     (server) => body(server, mock),
-    () => ({ settings: { allowHosts: [mock.host] } }),
+    () => ({ settings: { ...RARE_SWEEPS.settings, allowHosts: [mock.host] } }),
   );
 }
 

@@ -33,95 +33,6 @@ describeChat('a conversation with a sandbox', (server, mock) => {
   }
   const textOf = async (path: string) => (await sandbox.readFile(path)).content;
 
-  test.for(PROVIDERS)('%s streams, runs a command, and is costed', async (provider) => {
-    const command = `echo ${provider} | tee -a ran-${provider} | tr a-z A-Z`;
-    const { prompt, requests } = mock.script(
-      { say: ['Let me ', 'look.'], ...calling('run_command', { command }) },
-      { say: ['It ', 'ran.'] },
-    );
-    const pieces = [];
-    const conversation = await converse({ model: MODELS[provider] });
-    const reply = await conversation.send(prompt, { onText: (text) => pieces.push(text) });
-    expect(pieces).toEqual(['Let me ', 'look.', 'It ', 'ran.']);
-    expect(reply).toMatchObject({ model: MODELS[provider], text: 'Let me look.\n\nIt ran.' });
-    expect(requests.map((each) => each.provider)).toEqual([provider, provider]);
-    expect(requests[0].text).toContain('create_spreadsheet');
-    expect(requests[1].text).toContain(provider.toUpperCase());
-    expect(await textOf(`ran-${provider}`)).toBe(`${provider}\n`);
-
-    const { input, cached, output } = USAGE;
-    expect(reply.usage).toMatchObject({
-      inputTokens: 2 * input,
-      cachedInputTokens: 2 * cached,
-      outputTokens: 2 * output,
-    });
-    if (!PRICED[provider]) return expect(reply.cost).toBe(provider === 'ollama' ? 0 : null);
-    const usage = { input_tokens: input, cache_read_tokens: cached, output_tokens: output };
-    const price = calcPrice(usage, MODELS[provider].slice(provider.length + 1), { providerId: PRICED[provider] });
-    expect(reply.cost).toBe(2 * price.total_price);
-  });
-
-  test('files, code and a governed tool are used and logged, and another model sees what they gave', async () => {
-    await sandbox.setEnvVars({ GREETING: 'from-env' });
-    const sheets = [{ columns: ['A'], rows: [[1]] }];
-    const { prompt, requests } = mock.script(
-      {
-        tools: [
-          { name: 'write_file', input: { path: 'new/a.txt', content: 'é\n' } },
-          { name: 'read_file', input: { path: 'new/a.txt' } },
-          { name: 'run_code', input: { code: 'let n = 20; console.log("set")', language: 'javascript' } },
-          { name: 'run_code', input: { code: 'n * 2 + 2', language: 'javascript' } },
-          { name: 'run_command', input: { command: 'echo $GREETING; exit 3' } },
-          { name: 'create_spreadsheet', input: { path: 'a.csv', sheets } },
-        ],
-      },
-      { say: ['Done.'] },
-    );
-    const conversation = await converse();
-    expect(resultsOf(await conversation.send(prompt))).toMatchObject([
-      { failed: false, files: [{ path: '/workspace/new/a.txt', change: 'created' }] },
-      { output: 'é\n' },
-      { output: 'set\n' },
-      { output: '42\n' },
-      { output: 'from-env\n[exit code 3]\n' },
-      { files: [{ path: '/workspace/a.csv' }] },
-    ]);
-    expect((await sandbox.runCode('n', { language: 'javascript' })).results[0].text).toBe('20');
-    const { entries } = await server.client.activity.list({ tool: 'create_spreadsheet', action: 'tool.run' });
-    expect(entries).toMatchObject([{ outcome: 'ok', sandboxId: sandbox.id, details: { via: 'chat' } }]);
-
-    await conversation.send('And?', { model: MODELS.google });
-    expect(requests[2].text).toMatch(/functionResponse.*from-env/);
-    await conversation.update({ sandboxId: null });
-    await conversation.send('And?');
-    expect(requests[3].text).toContain('from-env');
-    expect(requests[3].text).not.toContain('tool_use');
-  });
-
-  test('what the policy or a tool refuses is told to the model, and long output is cut', async () => {
-    await setPolicy('run_code', { enabled: false });
-    const { prompt, requests } = mock.script({
-      tools: [
-        { name: 'run_code', input: { code: '1' } },
-        { name: 'write_file', input: { path: '/tmp/outside', content: '' } },
-        { name: 'no_such_tool', input: {} },
-        { name: 'read_file', input: '{"path": ' },
-        { name: 'run_command', input: { command: 'seq 300000' } },
-      ],
-    });
-    const results = resultsOf(await (await converse()).send(prompt));
-    expect(results.map(({ failed, output }) => [failed, output])).toEqual([
-      [true, expect.stringContaining('is disabled')],
-      [true, expect.stringContaining('outside the allowed paths')],
-      [true, expect.stringContaining('no tool "no_such_tool"')],
-      [true, expect.stringContaining('arguments')],
-      [false, expect.stringMatching(/^1\n2\n.*characters left out.*\n300000\n$/s)],
-    ]);
-    expect(results[4].output.length).toBeLessThanOrEqual(LIMITS.chatToolOutputLength);
-    expect(requests[0].body.tools.map(({ name }) => name)).not.toContain('run_code');
-    expect(requests[1].text).toContain('outside the allowed paths');
-  });
-
   test('a confirmation is allowed, denied, or expires', async () => {
     await setPolicy('run_command', { confirmation: true });
     const conversation = await converse();
@@ -153,19 +64,6 @@ describeChat('a conversation with a sandbox', (server, mock) => {
     await conversation.cancel();
     expect(await cancelled.ended).toMatchObject({ status: 'cancelled' });
     expect(await textOf('asked')).toBe('yes\n');
-  });
-
-  test('a turn stops at its bound on steps, and no other model goes on with a reply', async () => {
-    const step = calling('run_command', { command: 'echo >>steps' });
-    const { prompt, requests } = mock.script(step, step, step, { status: 503 });
-    const conversation = await converse({ maxSteps: 2, model: MODELS.openrouter });
-    expect((await conversation.send(prompt)).stopReason).toBe('max_steps');
-    expect(await textOf('steps')).toBe('\n\n');
-
-    await server.client.models.configure({ fallback: [MODELS.openai] });
-    onTestFinished(() => server.client.models.configure({ fallback: [] }));
-    await expect(conversation.send('Go on')).rejects.toMatchObject({ code: 'PROVIDER_FAILED' });
-    expect(requests.map(({ provider }) => provider)).toEqual(Array(4).fill('openrouter'));
   });
 
   test('a cancel ends the command that is running', async () => {
@@ -209,6 +107,74 @@ describeChat('a conversation with a sandbox', (server, mock) => {
     );
   });
 
+  // Each door runs a turn in a way of its own. What follows is the same in both.
+  if (server.door === 'serverless') return;
+
+  test.for(PROVIDERS)('%s streams, runs a command, and is costed', async (provider) => {
+    const command = `echo ${provider} | tee -a ran-${provider} | tr a-z A-Z`;
+    const { prompt, requests } = mock.script(
+      { say: ['Let me ', 'look.'], ...calling('run_command', { command }) },
+      { say: ['It ', 'ran.'] },
+    );
+    const pieces = [];
+    const conversation = await converse({ model: MODELS[provider] });
+    const reply = await conversation.send(prompt, { onText: (text) => pieces.push(text) });
+    expect(pieces).toEqual(['Let me ', 'look.', 'It ', 'ran.']);
+    expect(reply).toMatchObject({ model: MODELS[provider], text: 'Let me look.\n\nIt ran.' });
+    expect(requests.map((each) => each.provider)).toEqual([provider, provider]);
+    expect(requests[0].text).toContain('create_spreadsheet');
+    expect(requests[1].text).toContain(provider.toUpperCase());
+    expect(await textOf(`ran-${provider}`)).toBe(`${provider}\n`);
+
+    const { input, cached, output } = USAGE;
+    expect(reply.usage).toMatchObject({
+      inputTokens: 2 * input,
+      cachedInputTokens: 2 * cached,
+      outputTokens: 2 * output,
+    });
+    if (!PRICED[provider]) return expect(reply.cost).toBe(provider === 'ollama' ? 0 : null);
+    const usage = { input_tokens: input, cache_read_tokens: cached, output_tokens: output };
+    const price = calcPrice(usage, MODELS[provider].slice(provider.length + 1), { providerId: PRICED[provider] });
+    expect(reply.cost).toBe(2 * price.total_price);
+  });
+
+  test('what the policy or a tool refuses is told to the model, and long output is cut', async () => {
+    await setPolicy('run_code', { enabled: false });
+    const { prompt, requests } = mock.script({
+      tools: [
+        { name: 'run_code', input: { code: '1' } },
+        { name: 'write_file', input: { path: '/tmp/outside', content: '' } },
+        { name: 'no_such_tool', input: {} },
+        { name: 'read_file', input: '{"path": ' },
+        { name: 'run_command', input: { command: 'seq 300000' } },
+      ],
+    });
+    const results = resultsOf(await (await converse()).send(prompt));
+    expect(results.map(({ failed, output }) => [failed, output])).toEqual([
+      [true, expect.stringContaining('is disabled')],
+      [true, expect.stringContaining('outside the allowed paths')],
+      [true, expect.stringContaining('no tool "no_such_tool"')],
+      [true, expect.stringContaining('arguments')],
+      [false, expect.stringMatching(/^1\n2\n.*characters left out.*\n300000\n$/s)],
+    ]);
+    expect(results[4].output.length).toBeLessThanOrEqual(LIMITS.chatToolOutputLength);
+    expect(requests[0].body.tools.map(({ name }) => name)).not.toContain('run_code');
+    expect(requests[1].text).toContain('outside the allowed paths');
+  });
+
+  test('a turn stops at its bound on steps, and no other model goes on with a reply', async () => {
+    const step = calling('run_command', { command: 'echo >>steps' });
+    const { prompt, requests } = mock.script(step, step, step, { status: 503 });
+    const conversation = await converse({ maxSteps: 2, model: MODELS.openrouter });
+    expect((await conversation.send(prompt)).stopReason).toBe('max_steps');
+    expect(await textOf('steps')).toBe('\n\n');
+
+    await server.client.models.configure({ fallback: [MODELS.openai] });
+    onTestFinished(() => server.client.models.configure({ fallback: [] }));
+    await expect(conversation.send('Go on')).rejects.toMatchObject({ code: 'PROVIDER_FAILED' });
+    expect(requests.map(({ provider }) => provider)).toEqual(Array(4).fill('openrouter'));
+  });
+
   test('what a rewrite cost before it was cut is in the cost of its reply', async () => {
     await sandbox.writeFile('cut.md', 'Mine\n');
     const instructions = mock.script({ say: ['Par'], end: 'cut' }).prompt;
@@ -219,6 +185,43 @@ describeChat('a conversation with a sandbox', (server, mock) => {
     );
     expect(resultsOf(reply)).toMatchObject([{ failed: true }]);
     expect(reply.cost).toBeCloseTo((await spent()) - before, 9);
+  });
+
+  test('files, code and a governed tool are used and logged, and another model sees what they gave', async () => {
+    await sandbox.setEnvVars({ GREETING: 'from-env' });
+    const sheets = [{ columns: ['A'], rows: [[1]] }];
+    const { prompt, requests } = mock.script(
+      {
+        tools: [
+          { name: 'write_file', input: { path: 'new/a.txt', content: 'é\n' } },
+          { name: 'read_file', input: { path: 'new/a.txt' } },
+          { name: 'run_code', input: { code: 'let n = 20; console.log("set")', language: 'javascript' } },
+          { name: 'run_code', input: { code: 'n * 2 + 2', language: 'javascript' } },
+          { name: 'run_command', input: { command: 'echo $GREETING; exit 3' } },
+          { name: 'create_spreadsheet', input: { path: 'a.csv', sheets } },
+        ],
+      },
+      { say: ['Done.'] },
+    );
+    const conversation = await converse();
+    expect(resultsOf(await conversation.send(prompt))).toMatchObject([
+      { failed: false, files: [{ path: '/workspace/new/a.txt', change: 'created' }] },
+      { output: 'é\n' },
+      { output: 'set\n' },
+      { output: '42\n' },
+      { output: 'from-env\n[exit code 3]\n' },
+      { files: [{ path: '/workspace/a.csv' }] },
+    ]);
+    expect((await sandbox.runCode('n', { language: 'javascript' })).results[0].text).toBe('20');
+    const { entries } = await server.client.activity.list({ tool: 'create_spreadsheet', action: 'tool.run' });
+    expect(entries).toMatchObject([{ outcome: 'ok', sandboxId: sandbox.id, details: { via: 'chat' } }]);
+
+    await conversation.send('And?', { model: MODELS.google });
+    expect(requests[2].text).toMatch(/functionResponse.*from-env/);
+    await conversation.update({ sandboxId: null });
+    await conversation.send('And?');
+    expect(requests[3].text).toContain('from-env');
+    expect(requests[3].text).not.toContain('tool_use');
   });
 
   test('a rewrite that is cut, refused or overtaken by an edit leaves the document alone', async () => {

@@ -2,7 +2,7 @@ import { remark } from 'remark';
 import { expect, test } from 'vitest';
 import { readLink } from '../../../../control/ai/meetings/link.ts';
 import { connect } from '../../../../sdk/index.ts';
-import { describeDoors, startServer } from '../../../support/servers.ts';
+import { describeDoor, startServer } from '../../../support/servers.ts';
 import { startWorld, until, withoutJobs } from './support.ts';
 
 const world = await startWorld();
@@ -54,7 +54,8 @@ test('a deployment without the image names the prop', async () => {
   });
 });
 
-describeDoors(
+describeDoor(
+  'serverless',
   'the meetings API',
   (server) => {
     const post = postTo(server);

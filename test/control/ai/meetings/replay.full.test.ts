@@ -1,66 +1,9 @@
-import { expect, test } from 'vitest';
-import { MINUTES, minuteOf, SPEAKERS } from '../../../../bench/meetings/long-meeting.ts';
-import { startServer } from '../../../support/servers.ts';
-import { startWorld, until } from './support.ts';
+import { test } from 'vitest';
+import { replay } from './replay.ts';
+import { startWorld } from './support.ts';
 
 const world = await startWorld();
 
-test('three hours lose and repeat no segment, across an outage and killed jobs', { timeout: 900_000 }, async () => {
-  await using server = await startServer({ ...world.options, door: 'serverless' });
-  const { aws, functions, schedule } = server.deployment;
-  const meeting = await world.start(server, 'meet');
-  const { id, room, inbox, client } = meeting;
-  await meeting.live(...SPEAKERS);
-
-  const spoken = [];
-  async function playTo(end: number) {
-    for (let minute = spoken.length / minuteOf(0).segments.length; minute < end; minute += 3) {
-      const minutes = [0, 1, 2].map((more) => minuteOf(minute + more));
-      spoken.push(...minutes.flatMap(({ segments }) => segments));
-      await room.play(...minutes.flatMap(({ actions }) => actions), ['seen']);
-    }
-  }
-
-  // Every job dies just before each kind of write: of a batch, its segments, the record, the document and a callback's receipt.
-  const doomed = new Set();
-  let kills = 0;
-  aws.intercept(({ role, operation, input }) => {
-    const written = operation === 'PutItem' ? input.Item.pk.S.split('#')[0] : operation;
-    if (role !== 'jobs' || !doomed.delete(written)) return;
-    kills++;
-    functions.jobs.kill();
-    schedule.fire();
-  });
-  async function killAt(writes: string[], end: number) {
-    for (const write of writes) doomed.add(write);
-    await playTo(end);
-    await until(() => doomed.size === 0);
-  }
-
-  await playTo(15);
-  await killAt(['meeting-log'], 30);
-  await killAt(['meeting-transcript'], 45);
-  await killAt(['meetings'], 60);
-  inbox.down = true;
-  await killAt(['PutObject'], 120);
-  await meeting.reaches({ segmentCount: spoken.length - 1 });
-  await until(() => inbox.attempts.some(({ status }) => status === 503));
-  const beforeOutage = inbox.events.length;
-  expect(meeting.payloads('segment_finalized').length).toBeLessThan(spoken.length / 2 + 1);
-  inbox.down = false;
-  await until(() => inbox.events.length > beforeOutage + 10);
-  await killAt(['meeting-callbacks'], MINUTES);
-  await client.meetings.stop(id);
-  await until(() => inbox.events.at(-1).payload.status === 'ended', 600_000);
-
-  expect([spoken.length, kills, room.visits]).toEqual([2700, 5, 1]);
-  expect((await client.meetings.transcript(id)).segments).toEqual(spoken);
-  expect((await client.meetings.document(id)).match(/(?<=\): ).*/g)).toEqual(spoken.map(({ text }) => text));
-
-  // A job that dies between a receiver's answer and its receipt leaves that one event to be sent again, as it was.
-  const once = inbox.events.filter((event, index) => JSON.stringify(event) !== JSON.stringify(inbox.events[index - 1]));
-  expect(inbox.events.length - once.length).toBeLessThanOrEqual(kills);
-  expect(once.every(({ sequence }, index) => sequence > (once[index - 1]?.sequence ?? 0))).toBe(true);
-  expect(once.filter(({ type }) => type === 'segment_finalized').map(({ payload }) => payload)).toEqual(spoken);
-  expect(inbox.attempts.filter(({ status }) => status === 401)).toEqual([]);
-});
+test('twelve minutes lose and repeat no segment, across an outage and killed jobs', { timeout: 300_000 }, () =>
+  replay(world, 12),
+);

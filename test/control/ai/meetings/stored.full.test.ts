@@ -67,6 +67,9 @@ describeDoors(
       await client.meetings.delete(id);
     });
 
+    // Only a large reply differs from door to door.
+    if (server.door === 'gateway') return;
+
     test('is deleted with all that it stored, and its project goes with the last', async () => {
       const fields = { tenant: 'deleting', project: 'acme', title: "Q&A's \uffff" };
       const [doomed, kept] = [await store(fields, segmentsOf(9, 'Secret')), await store(fields, segmentsOf(1, 'Kept'))];

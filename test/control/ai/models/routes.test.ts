@@ -1,13 +1,14 @@
 import { calcPrice } from '@pydantic/genai-prices';
 import { expect, test } from 'vitest';
 import { modelList } from '../../../../protocol/models.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { describeDoor, RARE_SWEEPS } from '../../../support/servers.ts';
 import { keyOf, MODELS, PROVIDERS } from './mock-provider.ts';
 import { newTenant, useMock } from './support.ts';
 
 const mock = useMock();
 
-describeDoors(
+describeDoor(
+  'serverless',
   'models',
   (server) => {
     test('without keys every model is listed as unavailable, with the remedy and the figures of the price data', async () => {
@@ -180,5 +181,5 @@ describeDoors(
       await expect(ask()).rejects.toMatchObject({ code: 'BUDGET_EXCEEDED' });
     });
   },
-  () => ({ settings: { allowHosts: [mock.host] } }),
+  () => ({ settings: { ...RARE_SWEEPS.settings, allowHosts: [mock.host] } }),
 );

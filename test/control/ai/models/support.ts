@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { afterAll, afterEach, beforeAll } from 'vitest';
 import { callModel, type ModelCall, streamModel } from '../../../../control/ai/models/call.ts';
 import { connect } from '../../../../sdk/index.ts';
-import { startServer, type TestServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, type TestServer, useServer as useAnyServer } from '../../../support/servers.ts';
 import { type MockProvider, type ProviderName, startMockProvider } from './mock-provider.ts';
 
 export function useMock(): MockProvider {
@@ -14,12 +14,7 @@ export function useMock(): MockProvider {
 }
 
 export function useServer(mock: MockProvider, settings = () => ({})): TestServer {
-  const server = {} as TestServer;
-  beforeAll(
-    async () => void Object.assign(server, await startServer({ settings: { allowHosts: [mock.host], ...settings() } })),
-  );
-  afterAll(() => server.close());
-  return server;
+  return useAnyServer(() => ({ settings: { ...RARE_SWEEPS.settings, allowHosts: [mock.host], ...settings() } }));
 }
 
 /** A new tenant with an admin and a user. Their calls run on an instance of their own, as on another Lambda. */

@@ -15,6 +15,50 @@ describeDoors('tool calls', (server) => {
     await sandbox.start();
   });
 
+  test('a risky tool asks first, and a denial changes nothing', async () => {
+    const tool = await addTool(server, 'echo ran >>confirmed', { policy: { risk: 'high' } });
+    await expect(sandbox.runTool(tool)).rejects.toMatchObject({ code: 'CONFIRMATION_REQUIRED' });
+    const confirm = vi.fn().mockReturnValueOnce(false).mockReturnValueOnce(true);
+    await expect(sandbox.runTool(tool, {}, { confirm })).rejects.toMatchObject(refused('denied'));
+    await sandbox.runTool(tool, {}, { confirm });
+    expect(confirm).toHaveBeenCalledWith({ tool, purpose: 'Does a thing.', risk: 'high' });
+    expect(await sh('cat confirmed')).toBe('ran\n');
+    expect(await activityOf(server, tool)).toMatchObject([{ outcome: 'refused' }, { details: { confirmed: true } }]);
+  });
+
+  test('a request id runs once and is logged once, though its caller leaves', async () => {
+    const source = 'echo ran >>once; until [ -e go ]; do sleep 0.05; done; echo finished';
+    const tool = await addTool(server, source);
+    const send = (body = {}, wait = '0') =>
+      request(server, 'POST', `/v1/sandboxes/${sandbox.id}/tools/${tool}`, body, {
+        'sandgate-request-id': 'the-call',
+        'sandgate-wait': wait,
+      });
+    expect((await Promise.all([send(), send(), send()])).map(({ status }) => status)).toEqual([202, 202, 202]);
+    expect((await send({ arguments: { other: 1 } })).status).toBe(400);
+    await sh('touch go');
+    await vi.waitUntil(async () => (await activityOf(server, tool)).length > 0, { timeout: 60_000, interval: 100 });
+    expect(await (await send()).json()).toMatchObject({ output: 'finished\n' });
+
+    await sandbox.sleep();
+    await sandbox.start();
+    expect(await (await send()).json()).toMatchObject({ code: 'OPERATION_INTERRUPTED' });
+    expect(await sh('cat once')).toBe('ran\n');
+    expect(await activityOf(server, tool)).toMatchObject([{ outcome: 'ok' }]);
+  });
+
+  test('a call whose sandbox goes to sleep fails by name, and is logged', async () => {
+    const tool = await addTool(server, 'touch /tmp/begun; sleep 773');
+    const failure = sandbox.runTool(tool).catch((error) => error);
+    await sh('until [ -e /tmp/begun ]; do sleep 0.05; done');
+    await sandbox.sleep();
+    expect(await failure).toMatchObject({ code: 'OPERATION_INTERRUPTED' });
+    expect(await activityOf(server, tool)).toMatchObject([{ outcome: 'failed' }]);
+  });
+
+  // A door decides how a call is waited for. What follows lies behind both.
+  if (server.door === 'serverless') return;
+
   test('a handler in each language gets its arguments as data, as the user, whatever its line ends', async () => {
     const text = `$(touch pwned) '"\n\\ é 😀`;
     const sources = {
@@ -55,17 +99,6 @@ describeDoors('tool calls', (server) => {
     expect(log).toHaveLength(8);
     expect(log.filter(({ outcome }) => outcome === 'ok')).toHaveLength(outputs.filter((each) => each === '7\n').length);
     expect(log[0]).toMatchObject({ action: 'tool.run', outcome: 'refused', sandboxId: 'never-started' });
-  });
-
-  test('a risky tool asks first, and a denial changes nothing', async () => {
-    const tool = await addTool(server, 'echo ran >>confirmed', { policy: { risk: 'high' } });
-    await expect(sandbox.runTool(tool)).rejects.toMatchObject({ code: 'CONFIRMATION_REQUIRED' });
-    const confirm = vi.fn().mockReturnValueOnce(false).mockReturnValueOnce(true);
-    await expect(sandbox.runTool(tool, {}, { confirm })).rejects.toMatchObject(refused('denied'));
-    await sandbox.runTool(tool, {}, { confirm });
-    expect(confirm).toHaveBeenCalledWith({ tool, purpose: 'Does a thing.', risk: 'high' });
-    expect(await sh('cat confirmed')).toBe('ran\n');
-    expect(await activityOf(server, tool)).toMatchObject([{ outcome: 'refused' }, { details: { confirmed: true } }]);
   });
 
   test('paths and formats are checked after links are resolved', async () => {
@@ -114,36 +147,6 @@ describeDoors('tool calls', (server) => {
     await expect(run('yes')).rejects.toThrow('more than the limit of 512 KiB');
     await expect(run('true', { policy: { maxFileBytes: 3 } })).rejects.toMatchObject(refused('size'));
     expect(await sh('cat kept; pgrep -x sleep; ls -A | grep sandgate; ls /run/sandgate | grep ^tool-')).toBe('old\n');
-  });
-
-  test('a request id runs once and is logged once, though its caller leaves', async () => {
-    const source = 'echo ran >>once; until [ -e go ]; do sleep 0.05; done; echo finished';
-    const tool = await addTool(server, source);
-    const send = (body = {}, wait = '0') =>
-      request(server, 'POST', `/v1/sandboxes/${sandbox.id}/tools/${tool}`, body, {
-        'sandgate-request-id': 'the-call',
-        'sandgate-wait': wait,
-      });
-    expect((await Promise.all([send(), send(), send()])).map(({ status }) => status)).toEqual([202, 202, 202]);
-    expect((await send({ arguments: { other: 1 } })).status).toBe(400);
-    await sh('touch go');
-    await vi.waitUntil(async () => (await activityOf(server, tool)).length > 0, { timeout: 60_000, interval: 100 });
-    expect(await (await send()).json()).toMatchObject({ output: 'finished\n' });
-
-    await sandbox.sleep();
-    await sandbox.start();
-    expect(await (await send()).json()).toMatchObject({ code: 'OPERATION_INTERRUPTED' });
-    expect(await sh('cat once')).toBe('ran\n');
-    expect(await activityOf(server, tool)).toMatchObject([{ outcome: 'ok' }]);
-  });
-
-  test('a call whose sandbox goes to sleep fails by name, and is logged', async () => {
-    const tool = await addTool(server, 'touch /tmp/begun; sleep 773');
-    const failure = sandbox.runTool(tool).catch((error) => error);
-    await sh('until [ -e /tmp/begun ]; do sleep 0.05; done');
-    await sandbox.sleep();
-    expect(await failure).toMatchObject({ code: 'OPERATION_INTERRUPTED' });
-    expect(await activityOf(server, tool)).toMatchObject([{ outcome: 'failed' }]);
   });
 
   test('the sweep logs a call whose task was lost while nobody waited', async () => {

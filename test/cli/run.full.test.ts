@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { startServer, type TestServer } from '../support/servers.ts';
+import { RARE_SWEEPS, startServer, type TestServer } from '../support/servers.ts';
 import { scratch, terminal } from './support.ts';
 
 let server: TestServer;
 beforeAll(async () => {
-  server = await startServer();
+  server = await startServer(RARE_SWEEPS);
 });
 afterAll(() => server.close());
 

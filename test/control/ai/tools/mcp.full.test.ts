@@ -1,16 +1,15 @@
-import { cpSync, mkdtempSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { followOutbox } from '../../../../control/core/outbox/follow.ts';
 import { sandboxKey } from '../../../../control/core/sandboxes/record.ts';
-import { removeTree } from '../../../../local/host/folders.ts';
+import { temporaryFolder } from '../../../support/folders.ts';
 import { startServer } from '../../../support/servers.ts';
 import { holdCall } from '../../support.ts';
 import { activityOf, addTool } from './support.ts';
 
-const daemonFolder = mkdtempSync(join(tmpdir(), 'sandgate-daemon-'));
+const daemonFolder = temporaryFolder();
 const until = (condition: () => unknown) => vi.waitUntil(condition, { timeout: 60_000, interval: 50 });
 let server;
 let sandbox;
@@ -34,10 +33,7 @@ beforeAll(async () => {
   sandbox = server.sandbox();
   keyId = (await server.client.keys.create()).id;
 });
-afterAll(async () => {
-  await server?.close();
-  await removeTree(daemonFolder);
-});
+afterAll(() => server?.close());
 
 async function inTurn(turn: object, call?: object) {
   await sandbox.writeFile('/tmp/turn.json', JSON.stringify(turn));

@@ -1,13 +1,13 @@
 import { inflateSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { scratch, terminal } from '../../../cli/support.ts';
-import { startServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../../../support/servers.ts';
 import { PAGE } from './support.ts';
 
 let server;
 let sandbox;
 beforeAll(async () => {
-  server = await startServer();
+  server = await startServer(RARE_SWEEPS);
   sandbox = server.sandbox();
 });
 afterAll(() => server?.close());

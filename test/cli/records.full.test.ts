@@ -2,11 +2,11 @@ import { expect, test } from 'vitest';
 import { readSecrets } from '../../control/tenants/secrets/store.ts';
 import { eventually } from '../control/support.ts';
 import { startReceiver } from '../control/tenants/webhooks/receiver.ts';
-import { startServer } from '../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../support/servers.ts';
 import { scratch, terminal } from './support.ts';
 
 test('secrets come from stdin or an env file, as people save them, and never from an argument', async () => {
-  await using server = await startServer();
+  await using server = await startServer(RARE_SWEEPS);
   const { ok, run, start } = terminal(server, scratch({ '.env': '\uFEFFA=one\r\nB="two words"\r\n' }));
   const piped = start('secrets', 'set', 'PIPED');
   piped.child.stdin.end(Buffer.from('\uFEFFvälue\r\n', 'utf16le'));
