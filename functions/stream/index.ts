@@ -1,4 +1,6 @@
-import { platformFromEnv } from '../../control/app/create-platform.ts';
+import { Platform } from '../../control/platform/platform.ts';
+import { settingsFromEnv } from '../../control/platform/settings.ts';
 import { createStreamHandler } from './handler.ts';
 
-export const handler = createStreamHandler(platformFromEnv());
+// It serves no route and runs no job, so it is deployed without the features.
+export const handler = createStreamHandler(new Platform({ settings: settingsFromEnv(process.env) }));
