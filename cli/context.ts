@@ -45,12 +45,25 @@ export class Context {
     return sandbox;
   }
 
+  /** The variables of --env-file, and over them those of --env. */
+  variables(given: string[] = []): Record<string, string> {
+    return { ...this.env, ...Object.fromEntries(given.map(variable)) };
+  }
+
   /** Prints `result` with --json, and otherwise `text`. */
   async report(result: unknown, text: string): Promise<void> {
     this.status.clear();
     if (this.json) await printJson(result);
     else if (text) await printLine(text);
   }
+}
+
+function variable(text: string): [string, string] {
+  const [name = '', ...parts] = text.split('=');
+  const value = parts.length > 0 ? parts.join('=') : process.env[name];
+  if (value === undefined)
+    throw new Error(`--env ${name} has no value, and ${name} is not set here. Write ${name}=VALUE.`);
+  return [name, value];
 }
 
 /** The key of a `sandgate dev` goes to that server's URL and to no other. */

@@ -1,8 +1,25 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError } from 'commander';
 import { duration } from '../protocol/sandboxes.ts';
 import { Context } from './context.ts';
 
-export function withCommonOptions(command: Command): Command {
+/** Gives `work` a context with the options of `command` and of those above it. */
+export async function withContext(command: Command, work: (context: Context) => Promise<void>): Promise<void> {
+  const context = new Context(command.optsWithGlobals());
+  await work(context).finally(() => context.status.clear());
+}
+
+export class CliCommand extends Command {
+  override createCommand(name?: string): CliCommand {
+    return new CliCommand(name);
+  }
+
+  /** As `action`, but the handler gets a context before commander's arguments and options. */
+  runs<Args extends unknown[]>(handler: (context: Context, ...args: Args) => Promise<void>): this {
+    return this.action((...args) => withContext(this, (context) => handler(context, ...(args as Args))));
+  }
+}
+
+export function withCommonOptions(command: CliCommand): CliCommand {
   return command
     .optionsGroup('Common options:')
     .option('--url <url>', 'the server (default: SANDGATE_URL, or a running "sandgate dev")')
@@ -16,34 +33,22 @@ export function examples(lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 }
 
-/** Adds a command that talks to a server. */
+/** Adds a command that only holds others. */
+export function group(parent: CliCommand, name: string, description: string): CliCommand {
+  return withCommonOptions(parent.command(name)).description(description);
+}
+
+/** Adds a command that talks to a server. A default one runs when none of `parent`'s is named. */
 export function define(
-  parent: Command,
+  parent: CliCommand,
   usage: string,
   description: string,
   shown: string[],
-  isDefault = false,
-): Command {
+  { isDefault = false } = {},
+): CliCommand {
   return withCommonOptions(parent.command(usage, { isDefault }))
     .description(description)
     .addHelpText('after', examples(shown));
-}
-
-/** The same, for the command that runs when none of `parent`'s is named. */
-export function defineDefault(parent: Command, usage: string, description: string, shown: string[]): Command {
-  return withCommonOptions(parent.command(usage, { isDefault: true }))
-    .description(description)
-    .addHelpText('after', examples(shown));
-}
-
-/** Makes an action that gets a context, then commander's arguments and options. */
-export function action<Args extends unknown[]>(
-  run: (context: Context, ...args: Args) => Promise<void>,
-): (this: Command, ...args: Args) => Promise<void> {
-  return async function (...args) {
-    const context = new Context(this.optsWithGlobals());
-    await run(context, ...args).finally(() => context.status.clear());
-  };
 }
 
 export function wholeNumber(text: string): number {

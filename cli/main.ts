@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { VERSION } from '../protocol/version.ts';
 import { addActivity } from './commands/activity.ts';
 import { addAgent } from './commands/agent.ts';
@@ -24,11 +24,11 @@ import { addSpending } from './commands/spending.ts';
 import { addTemplates } from './commands/templates.ts';
 import { addTools } from './commands/tools.ts';
 import { addWebhooks } from './commands/webhooks.ts';
-import { examples, withCommonOptions } from './define.ts';
+import { CliCommand, examples, withCommonOptions } from './define.ts';
 import { reportFailure, watchOutputs } from './interrupt.ts';
 
 export function createProgram(): Command {
-  const program = withCommonOptions(new Command('sandgate'))
+  const program = withCommonOptions(new CliCommand('sandgate'))
     .description('Sandboxes for AI agents and untrusted code, in your own AWS account')
     .version(VERSION)
     .enablePositionalOptions()

@@ -1,10 +1,10 @@
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import { type ActivityTotals, activityOutcome, type ExportFormat, exportFormat } from '../../protocol/activity.ts';
 import { DEFAULTS } from '../../protocol/limits.ts';
 import { duration } from '../../protocol/sandboxes.ts';
 import type { ActivityFilter } from '../../sdk/index.ts';
 import { take } from '../../sdk/transport/paging.ts';
-import { action, define, wholeNumber, withCommonOptions } from '../define.ts';
+import { type CliCommand, define, group, wholeNumber } from '../define.ts';
 import { table, terseDuration, write } from '../output.ts';
 
 const SHOWN_CHARACTERS = 80;
@@ -20,7 +20,7 @@ function moment(text: string): Date | string {
   return seconds === undefined ? text : new Date(Date.now() - seconds * 1000);
 }
 
-function withFilters(command: Command): Command {
+function withFilters(command: CliCommand): CliCommand {
   return command
     .option('--action <action>', 'such as file.write, or only its subject, such as file')
     .addOption(new Option('--outcome <outcome>', 'how it ended').choices(activityOutcome.options))
@@ -44,47 +44,39 @@ function totalsTable({ byAction, byTool, byOutcome }: ActivityTotals): string {
   );
 }
 
-export function addActivity(program: Command): void {
-  const activity = withCommonOptions(program.command('activity')).description(
-    "Read the activity log, with an admin's key",
-  );
+export function addActivity(program: CliCommand): void {
+  const activity = group(program, 'activity', "Read the activity log, with an admin's key");
 
   withFilters(define(activity, 'ls', 'List entries, newest first', ['sandgate activity ls --sandbox demo --since 1h']))
     .alias('list')
     .option('-n, --limit <count>', 'how many', wholeNumber, DEFAULTS.pageItems)
-    .action(
-      action(async (context, flags: Flags & { limit: number }) => {
-        const entries = await take(context.client.activity.all(filterOf(flags)), flags.limit);
-        const rows = entries.map((entry) => [
-          entry.timestamp,
-          entry.action,
-          entry.outcome,
-          entry.durationMs === undefined ? undefined : terseDuration(entry.durationMs),
-          entry.keyId,
-          entry.sandboxId,
-          (entry.tool ?? entry.target ?? entry.error)?.slice(0, SHOWN_CHARACTERS),
-        ]);
-        await context.report(entries, table(['TIME', 'ACTION', 'OUTCOME', 'TOOK', 'KEY', 'SANDBOX', 'WHAT'], rows));
-      }),
-    );
+    .runs(async (context, flags: Flags & { limit: number }) => {
+      const entries = await take(context.client.activity.all(filterOf(flags)), flags.limit);
+      const rows = entries.map((entry) => [
+        entry.timestamp,
+        entry.action,
+        entry.outcome,
+        entry.durationMs === undefined ? undefined : terseDuration(entry.durationMs),
+        entry.keyId,
+        entry.sandboxId,
+        (entry.tool ?? entry.target ?? entry.error)?.slice(0, SHOWN_CHARACTERS),
+      ]);
+      await context.report(entries, table(['TIME', 'ACTION', 'OUTCOME', 'TOOK', 'KEY', 'SANDBOX', 'WHAT'], rows));
+    });
 
   withFilters(
     define(activity, 'totals', 'Count entries by action, tool and outcome', ['sandgate activity totals --since 7d']),
-  ).action(
-    action(async (context, flags: Flags) => {
-      const totals = await context.client.activity.totals(filterOf(flags));
-      await context.report(totals, totalsTable(totals));
-    }),
-  );
+  ).runs(async (context, flags: Flags) => {
+    const totals = await context.client.activity.totals(filterOf(flags));
+    await context.report(totals, totalsTable(totals));
+  });
 
   withFilters(
     define(activity, 'export', 'Print every entry as a file', ['sandgate activity export --format csv > activity.csv']),
   )
     .addOption(new Option('--format <format>', 'of the file (default: jsonl)').choices(exportFormat.options))
-    .action(
-      action(async (context, flags: Flags & { format?: ExportFormat }) => {
-        for await (const text of context.client.activity.export({ ...filterOf(flags), format: flags.format }))
-          await write(process.stdout, text);
-      }),
-    );
+    .runs(async (context, flags: Flags & { format?: ExportFormat }) => {
+      for await (const text of context.client.activity.export({ ...filterOf(flags), format: flags.format }))
+        await write(process.stdout, text);
+    });
 }

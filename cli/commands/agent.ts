@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { Argument, type Command, Option } from 'commander';
+import { Argument, Option } from 'commander';
 import { AGENT_MODES, AGENTS, type AgentMode, type AgentName } from '../../protocol/agents.ts';
 import { hasCode } from '../../protocol/errors.ts';
 import { TurnProgress } from '../agents/progress.ts';
 import { bringRepository } from '../agents/repository.ts';
 import type { Context } from '../context.ts';
-import { action, define, seconds } from '../define.ts';
+import { type CliCommand, define, seconds } from '../define.ts';
 import { Exit, interruption } from '../interrupt.ts';
 import { note, printable, table, write } from '../output.ts';
 import { EXIT_TIMEOUT } from './exec.ts';
@@ -21,7 +21,7 @@ interface RunFlags {
   timeout?: number;
 }
 
-export function addAgent(program: Command): void {
+export function addAgent(program: CliCommand): void {
   const agent = program.command('agent').description('Run Claude Code, Codex or OpenCode in a sandbox');
 
   define(agent, 'run', 'Give an agent a repository and a task, and print the diff', [
@@ -38,34 +38,30 @@ export function addAgent(program: Command): void {
     .option('--template <name>', 'what a new sandbox is made from')
     .option('--key-from <variable>', "use the provider's key in this variable of yours (default: the tenant's)")
     .option('-t, --timeout <time>', 'stop it after this long, such as 10m (default: 1h)', seconds)
-    .action(action(run));
+    .runs(run);
 
   define(agent, 'ls <sandbox>', 'List the agents, and whether each is ready', ['sandgate agent ls demo'])
     .alias('list')
-    .action(
-      action(async (context, id: string) => {
-        const agents = await (await context.existingSandbox(id)).agents.list();
-        const rows = agents.map(({ name, installed, version = 'yes', credentialSource, models }) => [
-          name,
-          installed ? version : 'no',
-          credentialSource,
-          models.slice(0, 4).join(', ') + (models.length > 4 ? ', …' : ''),
-        ]);
-        await context.report(agents, table(['AGENT', 'INSTALLED', 'KEY', 'MODELS'], rows));
-      }),
-    );
+    .runs(async (context, id: string) => {
+      const agents = await (await context.existingSandbox(id)).agents.list();
+      const rows = agents.map(({ name, installed, version = 'yes', credentialSource, models }) => [
+        name,
+        installed ? version : 'no',
+        credentialSource,
+        models.slice(0, 4).join(', ') + (models.length > 4 ? ', …' : ''),
+      ]);
+      await context.report(agents, table(['AGENT', 'INSTALLED', 'KEY', 'MODELS'], rows));
+    });
 
   define(agent, 'install <sandbox>', 'Install an agent at its pinned version', ['sandgate agent install demo claude'])
     .addArgument(new Argument('<agent>').choices(AGENTS))
-    .action(
-      action(async (context, id: string, name: AgentName) => {
-        const { agents } = context.sandbox(id);
-        context.status.show(`Installing ${name}`);
-        await agents.install(name);
-        const info = (await agents.list()).find((each) => each.name === name);
-        await context.report(info, `${name} is installed in ${id}.`);
-      }),
-    );
+    .runs(async (context, id: string, name: AgentName) => {
+      const { agents } = context.sandbox(id);
+      context.status.show(`Installing ${name}`);
+      await agents.install(name);
+      const info = (await agents.list()).find((each) => each.name === name);
+      await context.report(info, `${name} is installed in ${id}.`);
+    });
 }
 
 async function run(context: Context, source: string, task: string, flags: RunFlags): Promise<void> {

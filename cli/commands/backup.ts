@@ -1,9 +1,8 @@
-import type { Command } from 'commander';
 import { formatBytes } from '../../protocol/limits.ts';
 import { collect } from '../../sdk/transport/paging.ts';
 import type { Context } from '../context.ts';
 import { saveFile } from '../copy/local-files.ts';
-import { action, define, repeated, seconds, withCommonOptions } from '../define.ts';
+import { type CliCommand, define, group, repeated, seconds } from '../define.ts';
 import { interruption } from '../interrupt.ts';
 import { relativeTime, table } from '../output.ts';
 
@@ -14,10 +13,8 @@ interface CreateFlags {
   exclude?: string[];
 }
 
-export function addBackup(program: Command): void {
-  const backup = withCommonOptions(program.command('backup')).description(
-    'Back up folders, and restore them in any sandbox',
-  );
+export function addBackup(program: CliCommand): void {
+  const backup = group(program, 'backup', 'Back up folders, and restore them in any sandbox');
 
   define(backup, 'create <id> [dir]', "Back up a folder (default: /workspace), and print the backup's id", [
     'sandgate backup create demo',
@@ -27,27 +24,25 @@ export function addBackup(program: Command): void {
     .option('--ttl <time>', 'how long it is kept (default: 3d)', seconds)
     .option('--gitignore', 'leave out what .gitignore files name')
     .option('--exclude <glob>', 'leave out what matches; may be repeated', repeated)
-    .action(action(create));
+    .runs(create);
 
   define(backup, 'restore <id> <backup> [dir]', 'Make a folder exactly what a backup holds, removing all else in it', [
     'sandgate backup restore demo BACKUP-ID',
     'sandgate backup restore other BACKUP-ID /workspace/copy',
-  ]).action(action(restore));
+  ]).runs(restore);
 
-  define(backup, 'ls [id]', 'List backups, or those of one sandbox', ['sandgate backup ls'])
-    .alias('list')
-    .action(action(list));
+  define(backup, 'ls [id]', 'List backups, or those of one sandbox', ['sandgate backup ls']).alias('list').runs(list);
 
   define(backup, 'download <backup> [file]', 'Save a backup as a .tar.zst file; "-" is stdout', [
     'sandgate backup download BACKUP-ID',
     'sandgate backup download BACKUP-ID - | tar --zstd -t',
-  ]).action(action(download));
+  ]).runs(download);
 
-  define(backup, 'rm <backup...>', 'Delete backups', ['sandgate backup rm BACKUP-ID']).action(
-    action(async (context, ids: string[]) => {
+  define(backup, 'rm <backup...>', 'Delete backups', ['sandgate backup rm BACKUP-ID']).runs(
+    async (context, ids: string[]) => {
       for (const id of ids) await context.client.backups.delete(id);
       await context.report({ removed: ids }, ids.map((id) => `Removed ${id}.`).join('\n'));
-    }),
+    },
   );
 }
 

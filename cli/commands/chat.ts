@@ -1,12 +1,11 @@
 import { buffer } from 'node:stream/consumers';
-import type { Command } from 'commander';
 import type { ConversationSettings } from '../../protocol/chat.ts';
 import type { Conversation } from '../../sdk/index.ts';
 import { take } from '../../sdk/transport/paging.ts';
 import { askOnTerminal, converse } from '../chat/interactive.ts';
 import { describeTurn, dollars, printReply } from '../chat/print.ts';
 import type { Context } from '../context.ts';
-import { action, define, examples, wholeNumber } from '../define.ts';
+import { type CliCommand, define, examples, wholeNumber } from '../define.ts';
 import { interruption } from '../interrupt.ts';
 import { note, relativeTime, table } from '../output.ts';
 import { textOf } from '../text-file.ts';
@@ -28,13 +27,15 @@ const SHOWN = [
   'sandgate chat -c ID --again -m openai/gpt-5-mini',
 ];
 
-export function addChat(program: Command): void {
+export function addChat(program: CliCommand): void {
   const chat = program
     .command('chat')
     .description('Talk to a model, which may use a sandbox')
     .addHelpText('after', examples(SHOWN));
 
-  define(chat, 'send', 'Send a message, or without one open a conversation on the terminal (the default)', SHOWN, true)
+  define(chat, 'send', 'Send a message, or without one open a conversation on the terminal (the default)', SHOWN, {
+    isDefault: true,
+  })
     .argument('[message...]', 'its words; "-" stands for standard input')
     .option('-c, --conversation <id>', 'go on with this one, and keep the other options for it (default: a new one)')
     .option('-m, --model <id>', "the model (default: the tenant's)")
@@ -43,39 +44,35 @@ export function addChat(program: Command): void {
     .option('--max-steps <count>', 'how many times a turn may call the model', wholeNumber)
     .option('--again', 'answer the last message again')
     .option('-y, --yes', 'allow each tool that asks for a confirmation')
-    .action(action(send));
+    .runs(send);
 
   define(chat, 'ls', 'List conversations, newest first', ['sandgate chat ls'])
     .alias('list')
     .option('-s, --sandbox <id>', 'only those that use this sandbox')
     .option('-n, --limit <count>', 'how many', wholeNumber, 50)
-    .action(
-      action(async (context, flags: { sandbox?: string; limit: number }) => {
-        const all = await take(context.client.chat.list({ sandboxId: flags.sandbox }), flags.limit);
-        const rows = all.map(({ id, title, model, turns, cost, updatedAt }) => [
-          id,
-          model ?? undefined,
-          turns,
-          dollars(cost),
-          relativeTime(updatedAt),
-          title ?? undefined,
-        ]);
-        await context.report(all, table(['ID', 'MODEL', 'TURNS', 'COST', 'USED', 'TITLE'], rows));
-      }),
-    );
+    .runs(async (context, flags: { sandbox?: string; limit: number }) => {
+      const all = await take(context.client.chat.list({ sandboxId: flags.sandbox }), flags.limit);
+      const rows = all.map(({ id, title, model, turns, cost, updatedAt }) => [
+        id,
+        model ?? undefined,
+        turns,
+        dollars(cost),
+        relativeTime(updatedAt),
+        title ?? undefined,
+      ]);
+      await context.report(all, table(['ID', 'MODEL', 'TURNS', 'COST', 'USED', 'TITLE'], rows));
+    });
 
-  define(chat, 'show <id>', 'Print a conversation', ['sandgate chat show ID']).action(
-    action(async (context, id: string) => {
-      const turns = await context.client.chat.conversation(id).turns();
-      await context.report(turns, turns.map(describeTurn).join('\n\n'));
-    }),
-  );
+  define(chat, 'show <id>', 'Print a conversation', ['sandgate chat show ID']).runs(async (context, id: string) => {
+    const turns = await context.client.chat.conversation(id).turns();
+    await context.report(turns, turns.map(describeTurn).join('\n\n'));
+  });
 
-  define(chat, 'rm <id>', 'Delete a conversation and all that it stored', ['sandgate chat rm ID']).action(
-    action(async (context, id: string) => {
+  define(chat, 'rm <id>', 'Delete a conversation and all that it stored', ['sandgate chat rm ID']).runs(
+    async (context, id: string) => {
       await context.client.chat.conversation(id).delete();
       await context.report({ id }, `Deleted ${id}.`);
-    }),
+    },
   );
 }
 

@@ -1,21 +1,20 @@
-import type { Command } from 'commander';
 import { formatBytes } from '../../protocol/limits.ts';
 import type { Context } from '../context.ts';
 import { copyIn } from '../copy/copy-in.ts';
 import { copyOut } from '../copy/copy-out.ts';
 import type { Copied } from '../copy/job.ts';
-import { action, define } from '../define.ts';
+import { type CliCommand, define } from '../define.ts';
 import { interruption } from '../interrupt.ts';
 import { parseRemote } from '../location.ts';
 import { note, printable } from '../output.ts';
 
-export function addCp(program: Command): void {
+export function addCp(program: CliCommand): void {
   define(program, 'cp <source> <target>', 'Copy a file or a folder into or out of a sandbox; its side is ID:PATH', [
     'sandgate cp ./project demo:/workspace    # makes /workspace/project',
     'sandgate cp ./project/. demo:/workspace  # copies what the folder holds',
     'sandgate cp demo:project/report.pdf .',
     'sandgate cp demo:data.csv - | head       # "-" is stdout, or stdin',
-  ]).action(action(copy));
+  ]).runs(copy);
 }
 
 async function copy(context: Context, source: string, target: string): Promise<void> {

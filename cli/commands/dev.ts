@@ -6,7 +6,7 @@ import { messageOf } from '../../protocol/errors.ts';
 import { type Door, door } from '../../protocol/service.ts';
 import { commandLine } from '../../sdk/commands/options.ts';
 import { connect } from '../../sdk/index.ts';
-import { examples, repeated, wholeNumber } from '../define.ts';
+import { type CliCommand, examples, repeated, wholeNumber } from '../define.ts';
 import { announceDevServer, type DevServer } from '../dev-servers.ts';
 import { interruption } from '../interrupt.ts';
 import { note } from '../output.ts';
@@ -21,7 +21,7 @@ interface DevOptions {
   json?: boolean;
 }
 
-export function addDev(program: Command): void {
+export function addDev(program: CliCommand): void {
   program
     .command('dev')
     .description('Run a server on this machine, with no AWS account')

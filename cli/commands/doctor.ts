@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { type CommonOptions, Context } from '../context.ts';
-import { define, examples, wholeNumber } from '../define.ts';
+import { type CliCommand, define, examples, wholeNumber } from '../define.ts';
 import type { AccountOptions } from '../doctor/account.ts';
 import { type Examination, type Result, runChecks } from '../doctor/check.ts';
 import { examineDeployment } from '../doctor/deployment.ts';
@@ -12,7 +12,7 @@ const JSON_HELP = 'print the results as JSON';
 const STATUS_WIDTH = 9;
 const NAME_WIDTH = 15;
 
-export function addDoctor(program: Command): void {
+export function addDoctor(program: CliCommand): void {
   const doctor = program
     .command('doctor')
     .description('Check this machine, an AWS account or a deployment, and say how to mend what fails')

@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { hasCode } from '../../protocol/errors.ts';
 import { createError } from '../../sdk/errors.ts';
 import { type BaseExecOptions, type ExecEvent, parseSSEStream, type Sandbox } from '../../sdk/index.ts';
-import { Context } from '../context.ts';
-import { define, repeated, seconds } from '../define.ts';
+import type { Context } from '../context.ts';
+import { type CliCommand, define, repeated, seconds, withContext } from '../define.ts';
 import { Exit, interruption } from '../interrupt.ts';
 import { note, write } from '../output.ts';
 
@@ -21,7 +21,7 @@ interface ExecFlags {
 export const EXIT_TIMEOUT = 124;
 export const EXIT_FAULT = 125;
 
-export function addExec(program: Command): void {
+export function addExec(program: CliCommand): void {
   define(program, 'exec', 'Run a command in a sandbox, which starts on first use', [
     "sandgate exec demo 'ls -la | head'           # one word is text for bash",
     "sandgate exec demo python3 -c 'print(2 + 2)' # more are a program and its arguments",
@@ -45,30 +45,22 @@ export function addExec(program: Command): void {
       const { operands, unknown } = command.parseOptions(rest);
       if (unknown.length > 0) command.error(`error: unknown option '${unknown[0]}'`);
       if (operands.length === 0) command.error("error: missing required argument 'command'");
-      const options = command.optsWithGlobals();
-      let context: Context | undefined;
-      try {
-        context = new Context(options);
-        await run(context, id, operands.length === 1 ? (operands[0] as string) : operands, options);
-      } catch (error) {
-        throw exitFor(error);
-      } finally {
-        context?.status.clear();
-      }
+      const words = operands.length === 1 ? (operands[0] as string) : operands;
+      await withContext(command, (context) => run(context, id, words, command.optsWithGlobals())).catch(exitAsFault);
     });
 }
 
-function exitFor(error: unknown): unknown {
-  if (error instanceof Exit || Object(error).code === 'EPIPE') return error;
+function exitAsFault(error: unknown): never {
+  if (error instanceof Exit || Object(error).code === 'EPIPE') throw error;
   const timedOut = hasCode(error, 'COMMAND_EXECUTION_ERROR') && error.context.timeout !== undefined;
-  return new Exit(timedOut ? EXIT_TIMEOUT : EXIT_FAULT, error);
+  throw new Exit(timedOut ? EXIT_TIMEOUT : EXIT_FAULT, error);
 }
 
 async function run(context: Context, id: string, command: string | string[], flags: ExecFlags): Promise<void> {
   const sandbox = context.sandbox(id, { template: flags.template });
   const options: BaseExecOptions = {
     cwd: flags.cwd,
-    env: { ...context.env, ...Object.fromEntries((flags.env ?? []).map(variable)) },
+    env: context.variables(flags.env),
     session: flags.session,
     timeout: flags.timeout && Math.ceil(flags.timeout * 1000),
   };
@@ -90,14 +82,6 @@ async function run(context: Context, id: string, command: string | string[], fla
     // A pipe that its writer keeps open would keep this process alive.
     stdin?.destroy();
   }
-}
-
-export function variable(text: string): [string, string] {
-  const [name = '', ...parts] = text.split('=');
-  const value = parts.length > 0 ? parts.join('=') : process.env[name];
-  if (value === undefined)
-    throw new Error(`--env ${name} has no value, and ${name} is not set here. Write ${name}=VALUE.`);
-  return [name, value];
 }
 
 /** Leaving the loop early, as when stdout is closed, ends the command. */

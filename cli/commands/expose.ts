@@ -1,6 +1,5 @@
-import type { Command } from 'commander';
 import type { Context } from '../context.ts';
-import { action, define, wholeNumber } from '../define.ts';
+import { type CliCommand, define, wholeNumber } from '../define.ts';
 import { table } from '../output.ts';
 
 interface ExposeFlags {
@@ -9,7 +8,7 @@ interface ExposeFlags {
   remove?: boolean;
 }
 
-export function addExpose(program: Command): void {
+export function addExpose(program: CliCommand): void {
   define(program, 'expose', "Give a sandbox's port a public URL, or list the ports that have one", [
     'sandgate expose demo 5173',
     'sandgate expose demo',
@@ -20,7 +19,7 @@ export function addExpose(program: Command): void {
     .option('--name <name>', 'a name to show in the list')
     .option('--token <token>', 'for a URL that you can predict: 1 to 16 of a-z, 0-9 and _')
     .option('--remove', 'end the URL')
-    .action(action(expose));
+    .runs(expose);
 }
 
 async function expose(context: Context, id: string, port: number | undefined, flags: ExposeFlags): Promise<void> {

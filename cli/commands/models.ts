@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import {
   type DeclaredModel,
   type ModelFilter,
@@ -12,17 +12,7 @@ import {
 } from '../../protocol/models.ts';
 import { formatDollars } from '../../protocol/spending.ts';
 import type { Context } from '../context.ts';
-import {
-  action,
-  commaList,
-  define,
-  defineDefault,
-  dollars,
-  repeated,
-  seconds,
-  wholeNumber,
-  withCommonOptions,
-} from '../define.ts';
+import { type CliCommand, commaList, define, dollars, group, repeated, seconds, wholeNumber } from '../define.ts';
 import { note, relativeTime, table, terseDuration } from '../output.ts';
 
 function modelRow(
@@ -157,32 +147,31 @@ function defined<Fields extends object>(fields: Fields): Partial<Fields> {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<Fields>;
 }
 
-export function addModels(program: Command): void {
-  const models = withCommonOptions(program.command('models')).description(
-    'List models, and set up their providers and limits',
-  );
+export function addModels(program: CliCommand): void {
+  const models = group(program, 'models', 'List models, and set up their providers and limits');
 
-  defineDefault(models, 'ls', 'List models, with their prices for a million tokens', [
-    'sandgate models',
-    'sandgate models --available --capabilities tools --search claude',
-  ])
+  define(
+    models,
+    'ls',
+    'List models, with their prices for a million tokens',
+    ['sandgate models', 'sandgate models --available --capabilities tools --search claude'],
+    { isDefault: true },
+  )
     .alias('list')
     .option('--provider <name>', 'only those of one provider')
     .addOption(new Option('--category <category>', 'only those of one category').choices(modelCategory.options))
     .option('--capabilities <list>', `only those with all of: ${modelCapability.options.join(', ')}`, commaList)
     .option('--search <words>', 'only those whose id, name or description has these words')
     .option('--available', 'leave out those that this key cannot use')
-    .action(action(list));
+    .runs(list);
 
   define(models, 'health', "Print each provider's health", ['sandgate models health --check'])
     .option('--check', 'ask each provider now, at no cost in tokens, and exit with 1 if one fails')
-    .action(
-      action(async (context, { check }: { check?: boolean }) => {
-        const providers = await (check ? context.client.models.check() : context.client.models.providers());
-        await reportProviders(context, providers);
-        if (check && providers.some(({ availability }) => availability.status === 'degraded')) process.exitCode = 1;
-      }),
-    );
+    .runs(async (context, { check }: { check?: boolean }) => {
+      const providers = await (check ? context.client.models.check() : context.client.models.providers());
+      await reportProviders(context, providers);
+      if (check && providers.some(({ availability }) => availability.status === 'degraded')) process.exitCode = 1;
+    });
 
   define(models, 'settings', 'Print the settings, or change them', [
     'sandgate models settings --default claude-haiku-4-5 --fallback openai,ollama/llama3.2',
@@ -192,7 +181,7 @@ export function addModels(program: Command): void {
     .option('--first-token-timeout <time>', 'how long to wait for a reply to begin', seconds)
     .option('--stall-timeout <time>', 'the longest silence within a reply', seconds)
     .option('--cooldown <time>', 'how long a failing provider is passed over', seconds)
-    .action(action(changeSettings));
+    .runs(changeSettings);
 
   define(models, 'provider <name>', 'Set up a provider; any new name is an OpenAI-compatible server', [
     'sandgate models provider ollama --base-url http://localhost:11434',
@@ -207,7 +196,7 @@ export function addModels(program: Command): void {
     .option('--cached-input-cost <dollars>', 'the same, when they are read from a cache', dollars)
     .option('--output-cost <dollars>', 'its price for a million tokens of reply', dollars)
     .addOption(new Option('--remove', 'forget all of these').conflicts(['baseUrl', 'secret', 'model']))
-    .action(action(changeProvider));
+    .runs(changeProvider);
 
   define(models, 'limit <pattern>', 'Limit the models that match, by role or by rate', [
     "sandgate models limit '*opus*' --roles admin",
@@ -218,5 +207,5 @@ export function addModels(program: Command): void {
     )
     .option('--requests-per-minute <count>', 'for the whole tenant', wholeNumber)
     .addOption(new Option('--remove', 'lift the limit').conflicts(['roles', 'requestsPerMinute']))
-    .action(action(changeLimit));
+    .runs(changeLimit);
 }

@@ -2,8 +2,8 @@ import { dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { PipelineOptions, RunInfo } from '../../sdk/index.ts';
 import { newId } from '../../sdk/transport/transport.ts';
-import { Context } from '../context.ts';
-import { define, repeated, withCommonOptions } from '../define.ts';
+import type { Context } from '../context.ts';
+import { type CliCommand, define, group, repeated, withContext } from '../define.ts';
 import { Exit, interruption } from '../interrupt.ts';
 import { note, terseDuration } from '../output.ts';
 import { pipelineFile } from '../recipes/schemas.ts';
@@ -11,7 +11,7 @@ import { packSource } from '../recipes/source.ts';
 import { readYamlFile } from '../recipes/yaml-file.ts';
 import { saveArtifacts } from '../runs/artifacts.ts';
 import { printSteps } from '../runs/watch.ts';
-import { EXIT_FAULT, EXIT_TIMEOUT, variable } from './exec.ts';
+import { EXIT_FAULT, EXIT_TIMEOUT } from './exec.ts';
 
 interface RunFlags {
   source?: string;
@@ -28,8 +28,8 @@ interface RunFlags {
 /** As after Ctrl-C. */
 const EXIT_CANCELLED = 130;
 
-export function addPipeline(program: Command): void {
-  const pipeline = withCommonOptions(program.command('pipeline')).description('Run steps in a fresh sandbox');
+export function addPipeline(program: CliCommand): void {
+  const pipeline = group(program, 'pipeline', 'Run steps in a fresh sandbox');
 
   define(pipeline, 'run [file]', 'Run a pipeline file (default: pipeline.yaml), and exit with its result', [
     'sandgate pipeline run --source .',
@@ -45,17 +45,11 @@ export function addPipeline(program: Command): void {
     .option('--id <id>', "the run's id; the same command with the same id joins that run")
     .option('--artifacts <dir>', 'where to save them (default: artifacts)')
     .option('-d, --detach', "print the run's id, and leave it running")
-    .action(async (file = 'pipeline.yaml', _, command: Command) => {
-      let context: Context | undefined;
-      try {
-        context = new Context(command.optsWithGlobals());
-        await runPipeline(context, file, command.opts());
-      } catch (error) {
+    .action((file = 'pipeline.yaml', flags: RunFlags, command: Command) =>
+      withContext(command, (context) => runPipeline(context, file, flags)).catch((error: unknown) => {
         throw error instanceof Exit || Object(error).code === 'EPIPE' ? error : new Exit(EXIT_FAULT, error);
-      } finally {
-        context?.status.clear();
-      }
-    });
+      }),
+    );
 }
 
 async function runPipeline(context: Context, file: string, flags: RunFlags): Promise<void> {
@@ -101,7 +95,7 @@ function readPipeline(context: Context, file: string, flags: RunFlags, artifacts
     ...pipeline,
     ...(flags.template !== undefined && { template: flags.template, version: undefined }),
     repository: repositoryOf(pipeline.repository, flags),
-    env: { ...pipeline.env, ...context.env, ...Object.fromEntries((flags.env ?? []).map(variable)) },
+    env: { ...pipeline.env, ...context.variables(flags.env) },
     archive: folder === undefined ? undefined : packSource(context, folder, pipeline.artifacts && [artifactsFolder]),
   };
 }

@@ -1,8 +1,8 @@
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import { createError } from '../../sdk/errors.ts';
 import { type LogEvent, parseSSEStream, type Sandbox } from '../../sdk/index.ts';
 import type { Context } from '../context.ts';
-import { action, define, wholeNumber } from '../define.ts';
+import { type CliCommand, define, wholeNumber } from '../define.ts';
 import { note, printJson, relativeTime, table, write } from '../output.ts';
 
 interface LogFlags {
@@ -15,9 +15,9 @@ interface LogFlags {
 const NEWLINE = 10;
 const SHOWN_COMMAND_LENGTH = 80;
 
-export function addProcessCommands(program: Command): void {
-  define(program, 'ps <id>', "List a sandbox's background processes, without waking it", ['sandgate ps demo']).action(
-    action(list),
+export function addProcessCommands(program: CliCommand): void {
+  define(program, 'ps <id>', "List a sandbox's background processes, without waking it", ['sandgate ps demo']).runs(
+    list,
   );
 
   define(program, 'logs <id> <process>', 'Print the output of a background process, named by its id or pid', [
@@ -28,7 +28,7 @@ export function addProcessCommands(program: Command): void {
     .option('-n, --tail <lines>', 'start this many lines before the end', wholeNumber)
     .addOption(new Option('--stream <stream>', 'only this stream').choices(['stdout', 'stderr']))
     .option('-t, --timestamps', 'start each line with its time')
-    .action(action(logs));
+    .runs(logs);
 
   define(program, 'kill <id> [process]', 'End a background process and all its children', [
     'sandgate kill demo web',
@@ -37,7 +37,7 @@ export function addProcessCommands(program: Command): void {
   ])
     .option('-s, --signal <signal>', 'the signal (default: TERM, and KILL after 5 s)')
     .addOption(new Option('--all', 'end every process').conflicts('signal'))
-    .action(action(kill));
+    .runs(kill);
 }
 
 /** Processes end when a sandbox sleeps, so waking one would find none. */

@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { extname, join, parse } from 'node:path';
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import { type CellError, type CodeResult, LANGUAGES, type LanguageName } from '../../protocol/interpreter.ts';
 import type { ExecutionResult, RunCodeOptions } from '../../sdk/index.ts';
 import type { Context } from '../context.ts';
-import { action, define, repeated, seconds } from '../define.ts';
+import { type CliCommand, define, repeated, seconds } from '../define.ts';
 import { interruption } from '../interrupt.ts';
 import { note, printLine, write } from '../output.ts';
 import { readTextFile } from '../text-file.ts';
-import { EXIT_TIMEOUT, variable } from './exec.ts';
+import { EXIT_TIMEOUT } from './exec.ts';
 
 interface RunFlags {
   sandbox?: string;
@@ -29,7 +29,7 @@ const BY_EXTENSION: Record<string, LanguageName> = {
   '.cts': 'typescript',
 };
 
-export function addRun(program: Command): void {
+export function addRun(program: CliCommand): void {
   define(program, 'run', 'Run a Python, JavaScript or TypeScript file, and save its pictures', [
     'sandgate run plot.py                              # in a sandbox that is destroyed afterwards',
     'sandgate run report.py --sandbox demo --out plots # beside the files of "demo"',
@@ -42,14 +42,14 @@ export function addRun(program: Command): void {
     .option('-o, --out <dir>', 'where pictures are saved (default: the current folder)')
     .option('-e, --env <name[=value]>', 'set a variable, or pass on your own; may be repeated', repeated)
     .option('-t, --timeout <time>', 'interrupt it after this long, such as 30s or 5m (default: 1h)', seconds)
-    .action(action(run));
+    .runs(run);
 }
 
 async function run(context: Context, file: string, flags: RunFlags): Promise<void> {
   const code = readTextFile(file, 'source file');
   const language = flags.language ?? BY_EXTENSION[extname(file).toLowerCase()];
   if (!language) throw new Error(`The name ${file} does not tell its language. Add --language ${LANGUAGES.join('|')}.`);
-  const envVars = { ...context.env, ...Object.fromEntries((flags.env ?? []).map(variable)) };
+  const envVars = context.variables(flags.env);
   const folder = flags.out ?? '.';
   mkdirSync(folder, { recursive: true });
 

@@ -1,11 +1,11 @@
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import { messageOf } from '../../protocol/errors.ts';
 import { DEFAULTS, formatBytes } from '../../protocol/limits.ts';
 import { runStatus } from '../../protocol/runs.ts';
 import { splitReference } from '../../protocol/template-names.ts';
 import type { RunInfo, RunStatus } from '../../sdk/index.ts';
 import type { Context } from '../context.ts';
-import { action, define, seconds, wholeNumber, withCommonOptions } from '../define.ts';
+import { type CliCommand, define, group, seconds, wholeNumber } from '../define.ts';
 import { interruption } from '../interrupt.ts';
 import { printable, relativeTime, table, terseDuration } from '../output.ts';
 import { saveArtifacts } from '../runs/artifacts.ts';
@@ -19,32 +19,32 @@ interface SubmitFlags {
   duration?: number;
 }
 
-export function addRuns(program: Command): void {
-  const runs = withCommonOptions(program.command('runs')).description('Look at pipeline runs and recorded results');
+export function addRuns(program: CliCommand): void {
+  const runs = group(program, 'runs', 'Look at pipeline runs and recorded results');
 
   define(runs, 'ls [template[@version]]', 'List runs, newest first', ['sandgate runs ls web@1.2.0 --status failed'])
     .alias('list')
     .addOption(new Option('--status <status>', 'only those with it').choices(runStatus.options))
     .option('--limit <count>', 'how many at most', wholeNumber, DEFAULTS.pageItems)
-    .action(action(list));
+    .runs(list);
 
   define(runs, 'show <run>', 'Show a run, with its steps and artifacts', ['sandgate runs show RUN-ID --artifacts out'])
     .option('--artifacts <dir>', 'also save its artifacts there')
-    .action(action(show));
+    .runs(show);
 
   define(runs, 'logs <run> [step]', "Print a run's output, or one step's, and follow it to its end", [
     'sandgate runs logs RUN-ID',
     'sandgate runs logs RUN-ID test   # a name, or a number from 1',
-  ]).action(action(logs));
+  ]).runs(logs);
 
-  define(runs, 'cancel <run>', 'Cancel a run, and wait until it has ended', ['sandgate runs cancel RUN-ID']).action(
-    action(async (context, id: string) => {
+  define(runs, 'cancel <run>', 'Cancel a run, and wait until it has ended', ['sandgate runs cancel RUN-ID']).runs(
+    async (context, id: string) => {
       const run = await context.client.runs.cancel(id);
       await context.report(run, run.status === 'cancelled' ? `Cancelled ${id}.` : `${id} had ended: ${run.status}.`);
-    }),
+    },
   );
 
-  define(runs, 'summary <template>', 'Sum up runs by version', ['sandgate runs summary web']).action(action(summary));
+  define(runs, 'summary <template>', 'Sum up runs by version', ['sandgate runs summary web']).runs(summary);
 
   define(runs, 'submit <template@version> <file>', 'Record the result in a JSON file, and print its id', [
     'sandgate runs submit bench@a1b2c3d result.json --duration 90s',
@@ -54,7 +54,7 @@ export function addRuns(program: Command): void {
       new Option('--status <status>', 'default: "passed" or "success" in the result').choices(['passed', 'failed']),
     )
     .option('--duration <time>', 'how long it took, such as 90s', seconds)
-    .action(action(submit));
+    .runs(submit);
 }
 
 const templateOf = ({ template, version }: RunInfo): string | undefined =>
@@ -66,10 +66,13 @@ async function list(
   reference: string | undefined,
   flags: { status?: RunStatus; limit: number },
 ): Promise<void> {
-  const { name: template, version } =
-    reference === undefined ? { name: undefined, version: undefined } : splitReference(reference);
+  const named = reference === undefined ? undefined : splitReference(reference);
   const found: RunInfo[] = [];
-  for await (const run of context.client.runs.all({ template, version, status: flags.status })) {
+  for await (const run of context.client.runs.all({
+    template: named?.name,
+    version: named?.version,
+    status: flags.status,
+  })) {
     if (found.length === flags.limit) break;
     found.push(run);
   }
@@ -97,13 +100,8 @@ async function show(context: Context, id: string, flags: { artifacts?: string })
     ...(run.steps ?? []).map((step, index) => [`Step ${index + 1}`, `${step.name}: ${describeStep(step)}`]),
     ...artifacts.map(({ path, bytes }) => ['Artifact', `${path} (${formatBytes(bytes)})`]),
   ];
-  await context.report(
-    { ...run, artifacts },
-    table(
-      ['Run', id],
-      facts.filter(([, value]) => value !== undefined),
-    ),
-  );
+  const known = facts.filter(([, value]) => value !== undefined);
+  await context.report({ ...run, artifacts }, table(['Run', id], known));
 }
 
 async function logs(context: Context, id: string, step: string | undefined): Promise<void> {
@@ -139,13 +137,7 @@ async function submit(context: Context, reference: string, file: string, flags: 
     throw new Error(`${file} is not JSON: ${printable(messageOf(error))}.`);
   }
   const { id, status, duration } = flags;
-  const run = await context.client.runs.create({
-    id,
-    template,
-    version,
-    result,
-    status,
-    durationMs: duration && duration * 1000,
-  });
+  const durationMs = duration && duration * 1000;
+  const run = await context.client.runs.create({ id, template, version, result, status, durationMs });
   await context.report(run, run.id);
 }

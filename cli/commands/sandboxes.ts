@@ -1,11 +1,11 @@
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import { formatBytes } from '../../protocol/limits.ts';
 import { sandboxState } from '../../protocol/sandboxes.ts';
 import { ignoring } from '../../sdk/errors.ts';
 import type { SandboxState } from '../../sdk/index.ts';
 import { collect } from '../../sdk/transport/paging.ts';
 import type { Context } from '../context.ts';
-import { action, define } from '../define.ts';
+import { type CliCommand, define } from '../define.ts';
 import { parseRemote } from '../location.ts';
 import { printable, relativeTime, table } from '../output.ts';
 
@@ -19,7 +19,7 @@ interface RemoveFlags {
   force?: boolean;
 }
 
-export function addSandboxCommands(program: Command): void {
+export function addSandboxCommands(program: CliCommand): void {
   define(program, 'ls [id:path]', 'List sandboxes, or a folder in one', [
     'sandgate ls',
     'sandgate ls --state running --label team=web',
@@ -27,7 +27,7 @@ export function addSandboxCommands(program: Command): void {
   ])
     .addOption(new Option('--state <state>', 'only sandboxes in this state').choices(sandboxState.options))
     .option('--label <name[=value]>', 'only sandboxes with this label')
-    .action(action(list));
+    .runs(list);
 
   define(program, 'rm <id[:path]...>', 'Destroy sandboxes with their files, or delete paths in them', [
     'sandgate rm demo',
@@ -35,26 +35,22 @@ export function addSandboxCommands(program: Command): void {
   ])
     .option('-r, --recursive', 'delete a folder with all that it holds')
     .option('-f, --force', 'accept a sandbox or a path that does not exist')
-    .action(action(remove));
+    .runs(remove);
 
   define(program, 'sleep <id>', "Save a sandbox's files and stop it; its next use wakes it", [
     'sandgate sleep demo',
-  ]).action(
-    action(async (context, id: string) => {
-      context.status.show(`Saving ${id}`);
-      await context.report(await context.sandbox(id).sleep(), `${id} is asleep.`);
-    }),
-  );
+  ]).runs(async (context, id: string) => {
+    context.status.show(`Saving ${id}`);
+    await context.report(await context.sandbox(id).sleep(), `${id} is asleep.`);
+  });
 
   define(program, 'fork <id> <new-id>', 'Make a new sandbox with the files that one has now', [
     'sandgate fork demo experiment',
-  ]).action(
-    action(async (context, id: string, newId: string) => {
-      context.status.show(`Copying ${id}`);
-      const fork = await context.sandbox(id).fork(newId);
-      await context.report(await fork.info(), `Forked ${id} into ${newId}.`);
-    }),
-  );
+  ]).runs(async (context, id: string, newId: string) => {
+    context.status.show(`Copying ${id}`);
+    const fork = await context.sandbox(id).fork(newId);
+    await context.report(await fork.info(), `Forked ${id} into ${newId}.`);
+  });
 }
 
 async function list(context: Context, place: string | undefined, { state, label }: ListFlags): Promise<void> {

@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { variableName } from '../../protocol/common.ts';
 import type { Context } from '../context.ts';
-import { action, define, withCommonOptions } from '../define.ts';
+import { type CliCommand, define, group } from '../define.ts';
 import { relativeTime, table } from '../output.ts';
 import { textOf } from '../text-file.ts';
 
@@ -43,39 +43,33 @@ async function valuesFor({ env }: Context, names: string[], envFile?: string): P
   return [[name, await readValue(name)]];
 }
 
-export function addSecrets(program: Command): void {
-  const secrets = withCommonOptions(program.command('secrets')).description(
-    "Manage the tenant's secrets and provider keys",
-  );
+export function addSecrets(program: CliCommand): void {
+  const secrets = group(program, 'secrets', "Manage the tenant's secrets and provider keys");
 
   define(secrets, 'set [names...]', 'Store a secret from stdin, or those of --env-file', [
     'sandgate secrets set ANTHROPIC_API_KEY < key.txt',
     'sandgate secrets set --env-file .env',
-  ]).action(
-    action(async (context, names: string[], _: object, command: Command) => {
-      const values = await valuesFor(context, names, command.optsWithGlobals().envFile);
-      const empty = values.find(([, value]) => !value);
-      if (empty) throw new Error(`There is no value for ${empty[0]}, so nothing was stored.`);
-      const stored = [];
-      for (const [name, value = ''] of values) stored.push(await context.client.secrets.set(name, value));
-      await context.report(stored, `Stored ${stored.map(({ name }) => name).join(', ')}.`);
-    }),
-  );
+  ]).runs(async (context, names: string[], _: object, command: Command) => {
+    const values = await valuesFor(context, names, command.optsWithGlobals().envFile);
+    const empty = values.find(([, value]) => !value);
+    if (empty) throw new Error(`There is no value for ${empty[0]}, so nothing was stored.`);
+    const stored = [];
+    for (const [name, value = ''] of values) stored.push(await context.client.secrets.set(name, value));
+    await context.report(stored, `Stored ${stored.map(({ name }) => name).join(', ')}.`);
+  });
 
   define(secrets, 'ls', 'List the names of secrets', ['sandgate secrets ls'])
     .alias('list')
-    .action(
-      action(async (context) => {
-        const all = await context.client.secrets.list();
-        const rows = all.map(({ name, updatedAt }) => [name, relativeTime(updatedAt)]);
-        await context.report(all, table(['NAME', 'UPDATED'], rows));
-      }),
-    );
+    .runs(async (context) => {
+      const all = await context.client.secrets.list();
+      const rows = all.map(({ name, updatedAt }) => [name, relativeTime(updatedAt)]);
+      await context.report(all, table(['NAME', 'UPDATED'], rows));
+    });
 
-  define(secrets, 'rm <name>', 'Delete a secret', ['sandgate secrets rm OPENAI_API_KEY']).action(
-    action(async (context, name: string) => {
+  define(secrets, 'rm <name>', 'Delete a secret', ['sandgate secrets rm OPENAI_API_KEY']).runs(
+    async (context, name: string) => {
       await context.client.secrets.delete(name);
       await context.report({ name }, `Deleted ${name}.`);
-    }),
+    },
   );
 }

@@ -1,13 +1,13 @@
-import type { Command } from 'commander';
+import { Option } from 'commander';
 import { DEFAULTS, LIMITS } from '../../protocol/limits.ts';
 import type { TerminalSize } from '../../protocol/processes.ts';
 import type { Terminal } from '../../sdk/index.ts';
 import type { Context } from '../context.ts';
-import { action, define, repeated } from '../define.ts';
+import { type CliCommand, define, repeated } from '../define.ts';
 import { Exit, interruption } from '../interrupt.ts';
 import { note } from '../output.ts';
 import { RawTerminal } from '../raw-terminal.ts';
-import { EXIT_FAULT, variable } from './exec.ts';
+import { EXIT_FAULT } from './exec.ts';
 
 interface ShellFlags {
   cwd?: string;
@@ -17,8 +17,8 @@ interface ShellFlags {
   attach?: string;
 }
 
-export function addShell(program: Command): void {
-  const command = define(program, 'shell <id>', 'Open a terminal in a sandbox. Enter, ~ and . leaves it running', [
+export function addShell(program: CliCommand): void {
+  define(program, 'shell <id>', 'Open a terminal in a sandbox. Enter, ~ and . leaves it running', [
     'sandgate shell demo',
     'sandgate shell demo --cwd app --shell python3',
     'sandgate shell demo --attach proc-1a2b3c4d5e6f',
@@ -26,19 +26,19 @@ export function addShell(program: Command): void {
     .option('-C, --cwd <dir>', 'the directory (default: /workspace)')
     .option('-e, --env <name[=value]>', 'set a variable, or pass on your own; may be repeated', repeated)
     .option('-s, --session <id>', "start with a session's directory and variables")
-    .option('--shell <program>', 'what runs in it (default: bash)');
-  command
+    .option('--shell <program>', 'what runs in it (default: bash)')
     .addOption(
-      command
-        .createOption('-a, --attach <process>', 'join a terminal that runs already')
-        .conflicts(['cwd', 'env', 'session', 'shell']),
+      new Option('-a, --attach <process>', 'join a terminal that runs already').conflicts([
+        'cwd',
+        'env',
+        'session',
+        'shell',
+      ]),
     )
-    .action(
-      action((context, id: string, flags: ShellFlags) =>
-        shell(context, id, flags).catch((error) => {
-          throw error instanceof Exit ? error : new Exit(EXIT_FAULT, error);
-        }),
-      ),
+    .runs((context, id: string, flags: ShellFlags) =>
+      shell(context, id, flags).catch((error) => {
+        throw error instanceof Exit ? error : new Exit(EXIT_FAULT, error);
+      }),
     );
 }
 
@@ -65,14 +65,9 @@ async function shell(context: Context, id: string, flags: ShellFlags): Promise<v
   if (exitCode === undefined) note(`It runs on. To come back: sandgate shell ${id} --attach ${terminal.id}`);
 }
 
-async function open(
-  context: Context,
-  id: string,
-  { attach, cwd, env = [], session, shell }: ShellFlags,
-): Promise<Terminal> {
+async function open(context: Context, id: string, { attach, cwd, env, session, shell }: ShellFlags): Promise<Terminal> {
   if (attach !== undefined) return (await context.existingSandbox(id)).attachTerminal(attach);
-  const variables = { ...context.env, ...Object.fromEntries(env.map(variable)) };
-  return context.sandbox(id).openTerminal({ ...ownSize(), cwd, env: variables, session, shell });
+  return context.sandbox(id).openTerminal({ ...ownSize(), cwd, env: context.variables(env), session, shell });
 }
 
 /** A terminal that was never given a size reports zero. */

@@ -1,7 +1,6 @@
-import type { Command } from 'commander';
 import { type BudgetInfo, formatDollars, type SpendingReport, type SpendingTotals } from '../../protocol/spending.ts';
 import type { Context } from '../context.ts';
-import { action, define, defineDefault, dollars, wholeNumber, withCommonOptions } from '../define.ts';
+import { type CliCommand, define, dollars, group, wholeNumber } from '../define.ts';
 import { printable, table } from '../output.ts';
 import { readTextFile } from '../text-file.ts';
 
@@ -24,16 +23,8 @@ function budgetLine(budget: BudgetInfo | null): string {
   return `Budget: ${formatDollars(spent)} of ${formatDollars(monthlyLimit)} is spent this month, with ${rules}.${warning}`;
 }
 
-function reportText({
-  month,
-  total,
-  projectedMonthly,
-  byDay,
-  byModel,
-  byKey,
-  budget,
-  suggestion,
-}: SpendingReport): string {
+function reportText(report: SpendingReport): string {
+  const { month, total, projectedMonthly, byDay, byModel, byKey, budget, suggestion } = report;
   const summary = [
     `${month}: ${formatDollars(total.cost)} so far, and ${formatDollars(projectedMonthly)} projected for the month.`,
     total.unpricedCalls > 0 &&
@@ -98,20 +89,21 @@ async function estimate(
   await context.report(result, printable(`${result.model}: ${cost}, for ${tokens}.${warning}`));
 }
 
-export function addSpending(program: Command): void {
-  const spending = withCommonOptions(program.command('spending')).description('See what models cost, and set a budget');
+export function addSpending(program: CliCommand): void {
+  const spending = group(program, 'spending', 'See what models cost, and set a budget');
 
-  defineDefault(spending, 'show', 'Print the totals by day, model and key', [
-    'sandgate spending',
-    'sandgate spending --month 2030-01',
-  ])
+  define(
+    spending,
+    'show',
+    'Print the totals by day, model and key',
+    ['sandgate spending', 'sandgate spending --month 2030-01'],
+    { isDefault: true },
+  )
     .option('--month <month>', 'such as 2030-01 (default: this month)')
-    .action(
-      action(async (context, { month }: { month?: string }) => {
-        const report = await context.client.spending.get({ month });
-        await context.report(report, reportText(report));
-      }),
-    );
+    .runs(async (context, { month }: { month?: string }) => {
+      const report = await context.client.spending.get({ month });
+      await context.report(report, reportText(report));
+    });
 
   define(spending, 'budget', 'Print the monthly budget, or change it', ['sandgate spending budget 200 --alert-at 75'])
     .argument('[dollars]', 'the limit for each calendar month', dollars)
@@ -121,7 +113,7 @@ export function addSpending(program: Command): void {
     .option('--hard-stop', 'refuse calls once it is used up (the default)')
     .option('--no-hard-stop', 'only raise alerts')
     .option('--remove', 'have no budget')
-    .action(action(changeBudget));
+    .runs(changeBudget);
 
   define(spending, 'estimate [prompt]', 'Estimate what a prompt will cost, without sending it', [
     'sandgate spending estimate --file report.md --model gpt-5',
@@ -129,5 +121,5 @@ export function addSpending(program: Command): void {
     .option('--file <file>', 'read the prompt from a file')
     .option('--model <model>', "the tenant's default model, if none is given")
     .option('--output-tokens <count>', "the reply's length (default: this month's average)", wholeNumber)
-    .action(action(estimate));
+    .runs(estimate);
 }

@@ -1,19 +1,18 @@
 import { dirname, resolve } from 'node:path';
-import type { Command } from 'commander';
 import { splitReference } from '../../protocol/template-names.ts';
 import type { TemplateVersion } from '../../sdk/index.ts';
 import type { VersionChanges } from '../../sdk/templates.ts';
 import { collect } from '../../sdk/transport/paging.ts';
 import type { Context } from '../context.ts';
-import { action, define, withCommonOptions } from '../define.ts';
+import { type CliCommand, define, group } from '../define.ts';
 import { interruption } from '../interrupt.ts';
 import { note, printable, relativeTime, table } from '../output.ts';
 import { templateFile } from '../recipes/schemas.ts';
 import { packSource } from '../recipes/source.ts';
 import { readYamlFile } from '../recipes/yaml-file.ts';
 
-export function addTemplates(program: Command): void {
-  const template = withCommonOptions(program.command('template')).description('Build and manage prepared environments');
+export function addTemplates(program: CliCommand): void {
+  const template = group(program, 'template', 'Build and manage prepared environments');
 
   define(
     template,
@@ -23,41 +22,35 @@ export function addTemplates(program: Command): void {
   )
     .option('--version <version>', "in place of the file's")
     .option('--current', "also make it the current version, with an admin's key")
-    .action(action(build));
+    .runs(build);
 
   define(template, 'ls', 'List templates', ['sandgate template ls'])
     .alias('list')
-    .action(
-      action(async (context) => {
-        const all = await collect(context.client.templates.all());
-        const rows = all.map(({ name, current, created_at }) => [name, current ?? undefined, relativeTime(created_at)]);
-        await context.report(all, table(['NAME', 'CURRENT', 'CREATED'], rows));
-      }),
-    );
+    .runs(async (context) => {
+      const all = await collect(context.client.templates.all());
+      const rows = all.map(({ name, current, created_at }) => [name, current ?? undefined, relativeTime(created_at)]);
+      await context.report(all, table(['NAME', 'CURRENT', 'CREATED'], rows));
+    });
 
   define(template, 'versions <name>', "List a template's versions, highest first", ['sandgate template versions web'])
     .option('-a, --all', 'hidden ones too')
-    .action(action(listVersions));
+    .runs(listVersions);
 
   define(template, 'current <name[@version]>', 'Print the current version, or make another one current', [
     'sandgate template current web',
     'sandgate template current web@1.1.0   # an older one is a rollback',
-  ]).action(
-    action(async (context, reference: string) => {
-      if (reference.includes('@')) return update(context, reference, { is_current: true }, 'is now current');
-      const version = await context.client.templates.latest(reference);
-      await context.report(version, printable(version.id));
-    }),
-  );
+  ]).runs(async (context, reference: string) => {
+    if (reference.includes('@')) return update(context, reference, { is_current: true }, 'is now current');
+    const version = await context.client.templates.latest(reference);
+    await context.report(version, printable(version.id));
+  });
 
   define(template, 'hide <name@version>', 'Leave a version out of lists and ranges', [
     'sandgate template hide web@1.2.0',
   ])
     .option('--undo', 'show it again')
-    .action(
-      action((context, reference: string, { undo }: { undo?: boolean }) =>
-        update(context, reference, { hidden: !undo }, undo ? 'is shown again' : 'is hidden'),
-      ),
+    .runs((context, reference: string, { undo }: { undo?: boolean }) =>
+      update(context, reference, { hidden: !undo }, undo ? 'is shown again' : 'is hidden'),
     );
 
   define(template, 'edit <name@version>', "Change a version's release notes", [
@@ -65,13 +58,13 @@ export function addTemplates(program: Command): void {
   ])
     .option('--notes <text>', 'empty text removes them')
     .option('--release-url <url>', 'empty text removes it')
-    .action(action(edit));
+    .runs(edit);
 
   define(template, 'backfill <name>', 'Label the versions that are git hashes 1.0.0-beta.N, oldest first', [
     'sandgate template backfill bench --dry-run',
   ])
     .option('--dry-run', 'only show what it would do')
-    .action(action(backfill));
+    .runs(backfill);
 }
 
 export function exactVersion(reference: string): [name: string, version: string] {

@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline/promises';
-import { type Command, Option } from 'commander';
+import { Option } from 'commander';
 import { formatBytes } from '../../protocol/limits.ts';
 import { type ToolInfo, type ToolPolicyChanges, type ToolQuestion, toolRisk } from '../../protocol/tools.ts';
 import type { Context } from '../context.ts';
-import { action, commaList, define, wholeNumber, withCommonOptions } from '../define.ts';
+import { type CliCommand, commaList, define, group, wholeNumber } from '../define.ts';
 import { note, printable, table, write } from '../output.ts';
 import { readTextFile } from '../text-file.ts';
 import { parseJsonObject, readToolFolder } from '../tool-folder.ts';
@@ -58,30 +58,28 @@ async function setPolicy(context: Context, name: string, options: PolicyOptions)
   await context.report(tool.policy, policyTable(tool));
 }
 
-export function addTools(program: Command): void {
-  const tools = withCommonOptions(program.command('tools')).description('Run tools, and manage them and their policy');
+export function addTools(program: CliCommand): void {
+  const tools = group(program, 'tools', 'Run tools, and manage them and their policy');
 
   define(tools, 'ls', 'List tools', ['sandgate tools ls'])
     .alias('list')
-    .action(
-      action(async (context) => {
-        const all = await context.client.tools.list();
-        const rows = all.map(({ name, policy, purpose }) => [
-          name,
-          !policy.enabled ? 'disabled' : policy.confirmation ? 'asks first' : 'enabled',
-          policy.risk,
-          purpose,
-        ]);
-        await context.report(all, table(['NAME', 'STATE', 'RISK', 'PURPOSE'], rows));
-      }),
-    );
+    .runs(async (context) => {
+      const all = await context.client.tools.list();
+      const rows = all.map(({ name, policy, purpose }) => [
+        name,
+        !policy.enabled ? 'disabled' : policy.confirmation ? 'asks first' : 'enabled',
+        policy.risk,
+        purpose,
+      ]);
+      await context.report(all, table(['NAME', 'STATE', 'RISK', 'PURPOSE'], rows));
+    });
 
-  define(tools, 'show <tool>', "Print a tool's page, schema and policy", ['sandgate tools show read_file']).action(
-    action(async (context, name: string) => {
+  define(tools, 'show <tool>', "Print a tool's page, schema and policy", ['sandgate tools show read_file']).runs(
+    async (context, name: string) => {
       const tool = await context.client.tools.get(name);
       const page = tool.page.trim().split('\n').map(printable).join('\n');
       await context.report(tool, [page, JSON.stringify(tool.schema, null, 2), policyTable(tool)].join('\n\n'));
-    }),
+    },
   );
 
   define(tools, 'run <sandbox> <tool> [json]', 'Run a tool in a sandbox', [
@@ -90,16 +88,14 @@ export function addTools(program: Command): void {
   ])
     .option('--file <file>', 'read the arguments from a JSON file')
     .option('-y, --yes', 'confirm, if the policy asks')
-    .action(action(run));
+    .runs(run);
 
   define(tools, 'add <folder>', 'Register or replace a tool, from tool.json, TOOL.md and handler.sh, .py or .js', [
     'sandgate tools add ./count_words',
-  ]).action(
-    action(async (context, folder: string) => {
-      const { name, definition } = readToolFolder(folder);
-      await context.report(await context.client.tools.register(name, definition), `Registered ${name}.`);
-    }),
-  );
+  ]).runs(async (context, folder: string) => {
+    const { name, definition } = readToolFolder(folder);
+    await context.report(await context.client.tools.register(name, definition), `Registered ${name}.`);
+  });
 
   define(tools, 'policy <tool>', "Print a tool's policy, or change it", [
     'sandgate tools policy create_slides --disable',
@@ -116,12 +112,12 @@ export function addTools(program: Command): void {
     .option('--max-file-bytes <bytes>', 'the largest file to read or write', wholeNumber)
     .option('--formats <list>', 'the endings that its files may have, or "any"', commaList)
     .option('--calls-per-hour <count>', 'for the whole tenant', wholeNumber)
-    .action(action(setPolicy));
+    .runs(setPolicy);
 
-  define(tools, 'rm <tool>', 'Delete a registered tool', ['sandgate tools rm count_words']).action(
-    action(async (context, name: string) => {
+  define(tools, 'rm <tool>', 'Delete a registered tool', ['sandgate tools rm count_words']).runs(
+    async (context, name: string) => {
       await context.client.tools.delete(name);
       await context.report({ success: true }, `Deleted ${name}.`);
-    }),
+    },
   );
 }
