@@ -66,6 +66,11 @@ function preview(value: unknown): string {
   return text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text;
 }
 
+/** For a fault in a request that its schema cannot see. */
+export function invalidField(field: string, message: string, suggestion?: string): SandboxError {
+  return new SandboxError('VALIDATION_FAILED', message, { context: { field }, suggestion });
+}
+
 export function bodyTooLarge(limit: number = LIMITS.jsonBodyBytes): SandboxError {
   return new SandboxError('LIMIT_EXCEEDED', `The request body is over the limit of ${formatBytes(limit)}.`, {
     context: { limit },

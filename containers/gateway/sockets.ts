@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { handleRequest } from '../../control/app/api.ts';
-import { handshakeOf, type OpenedSocket } from '../../control/core/sockets/upgrade.ts';
+import { handshakeOf } from '../../control/core/sockets/upgrade.ts';
 import { errorReply } from '../../control/http/errors.ts';
 import type { HttpReply, HttpRequest } from '../../control/http/exchange.ts';
 import type { Platform } from '../../control/platform/platform.ts';
@@ -57,10 +57,6 @@ export function upgradeBridge(platform: Platform, request: HttpRequest, incoming
   });
 }
 
-export async function upgradeTerminal(platform: Platform, request: HttpRequest, client: Socket): Promise<void> {
-  spliceTerminal(platform, client, await openTerminalSocket(platform, request));
-}
-
 export async function upgradePort(platform: Platform, request: HttpRequest, client: Socket): Promise<void> {
   const { socket, headers, keyId } = await openPortSocket(platform, request);
   client.write(rawHead(101, STATUS_CODES[101], headers));
@@ -79,11 +75,8 @@ function finish(client: Socket, last: string | Buffer): void {
 }
 
 /** Passes bytes both ways. Pings and pongs pass too, so the daemon sees how far the client itself has read. */
-function spliceTerminal(
-  platform: Platform,
-  client: Socket,
-  { socket: daemon, accept, keyId, explainLoss }: OpenedSocket,
-): void {
+export async function upgradeTerminal(platform: Platform, request: HttpRequest, client: Socket): Promise<void> {
+  const { socket: daemon, accept, keyId, explainLoss } = await openTerminalSocket(platform, request);
   if (client.destroyed) daemon.destroy();
   const frames = new FrameTracker();
   let revoked: SandboxError | undefined;

@@ -17,6 +17,11 @@ export function backOff(triesMade: number): Promise<void> {
   return setTimeout(backoffMs(triesMade - 1, { firstMs: 50, longestMs: 1000, jitter: 1 }));
 }
 
+/** Until when a job follows something: a little past the next sweep, which sends another job. */
+export function followUntil({ sweepSeconds }: { sweepSeconds: number }): number {
+  return Date.now() + Math.min(75_000, sweepSeconds * 1250);
+}
+
 export function iso(time: number): string {
   return new Date(time).toISOString();
 }

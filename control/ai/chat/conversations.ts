@@ -96,13 +96,7 @@ export async function listConversations(
         : undefined,
     );
   };
-  const { items, nextCursor } = await readJoinedPage(
-    table,
-    listingPartition(tenant),
-    { ...page, descending: true },
-    join,
-  );
-  return { conversations: items, nextCursor };
+  return readJoinedPage('conversations', table, listingPartition(tenant), { ...page, descending: true }, join);
 }
 
 /** The sweep ends a turn whose worker was lost while nobody was reading. */

@@ -2,8 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { ChatTurn } from '../../../protocol/chat.ts';
 import { KiB, MiB } from '../../../protocol/limits.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { ConversationRecord } from './record.ts';
-import { readConversation } from './record.ts';
+import { type ConversationRecord, readConversation } from './record.ts';
 import { isHost } from './work.ts';
 
 /** Every turn of a conversation, oldest first. A turn that has ended never changes. */

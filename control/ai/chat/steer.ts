@@ -16,16 +16,11 @@ export async function cancelTurn(
   turnId: string,
   deadline: number,
 ): Promise<boolean> {
-  let conversation = await changeConversation(platform, seen, ({ cancelled, live }) =>
-    cancelled.includes(turnId)
-      ? undefined
-      : {
-          cancelled: [
-            ...cancelled.filter((id, at) => id === live?.id || at >= cancelled.length - CANCELS_KEPT),
-            turnId,
-          ],
-        },
-  );
+  let conversation = await changeConversation(platform, seen, ({ cancelled, live }) => {
+    if (cancelled.includes(turnId)) return undefined;
+    const kept = cancelled.filter((id, at) => id === live?.id || at >= cancelled.length - CANCELS_KEPT);
+    return { cancelled: [...kept, turnId] };
+  });
   tellWorker(platform, conversation);
   for (const began = Date.now(); isLive(conversation, turnId); ) {
     if (Date.now() >= deadline) return false;

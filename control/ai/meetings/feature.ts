@@ -37,18 +37,10 @@ async function listed(
   page: PageRequest,
   keep: (info: MeetingInfo) => boolean = () => true,
 ): Promise<{ meetings: MeetingInfo[]; nextCursor?: string }> {
-  const { items, nextCursor } = await readJoinedPage(
-    table,
-    partition,
-    { ...page, descending: true },
-    async (rows: Listing[]) => {
-      const meetings = await table.getMany<Meeting>(rows.map(({ sk }) => meetingKey(caller.tenant, sk)));
-      return meetings
-        .map((each) => each && describeMeeting(each))
-        .map((info) => (info && keep(info) ? info : undefined));
-    },
-  );
-  return { meetings: items, nextCursor };
+  return readJoinedPage('meetings', table, partition, { ...page, descending: true }, async (rows: Listing[]) => {
+    const meetings = await table.getMany<Meeting>(rows.map(({ sk }) => meetingKey(caller.tenant, sk)));
+    return meetings.map((each) => each && describeMeeting(each)).map((info) => (info && keep(info) ? info : undefined));
+  });
 }
 
 function download(route: Route, reply: (call: CallBase, meeting: Meeting) => Promise<HttpReply>): Endpoint {
@@ -82,39 +74,24 @@ const endpoints: Endpoint[] = [
     return { meetingId, status: (isOver(progress.status) && progress.verdict?.status) || ('stopping' as const) };
   }),
 
-  serve(meetingRoutes.activeMeetings, (call) =>
-    listed(
-      call,
-      partitions.active(call.caller.tenant),
-      { limit: LIMITS.pageItems, ...call.query },
-      ({ status }) => !isOver(status),
-    ),
-  ),
+  serve(meetingRoutes.activeMeetings, (call) => {
+    const page = { limit: LIMITS.pageItems, ...call.query };
+    return listed(call, partitions.active(call.caller.tenant), page, ({ status }) => !isOver(status));
+  }),
 
   serve(meetingRoutes.listMeetings, async (call) => {
     const { platform, caller, query } = call;
     if (query.project !== undefined) return listed(call, partitions.project(caller.tenant, query.project), query);
-    const page = await readPage(
-      platform.table,
-      partitions.meetings(caller.tenant),
-      { ...query, descending: true },
-      describeMeeting,
-    );
-    return { meetings: page.items, nextCursor: page.nextCursor };
+    const page = { ...query, descending: true };
+    return readPage('meetings', platform.table, partitions.meetings(caller.tenant), page, describeMeeting);
   }),
 
-  serve(meetingRoutes.listProjects, async ({ platform, caller, query }) => {
-    const { items, nextCursor } = await readPage(
-      platform.table,
-      partitions.projects(caller.tenant),
-      query,
-      (project: Project) => ({
-        name: project.name,
-        lastMeetingAt: iso(project.lastMeetingAt),
-      }),
-    );
-    return { projects: items, nextCursor };
-  }),
+  serve(meetingRoutes.listProjects, ({ platform, caller, query }) =>
+    readPage('projects', platform.table, partitions.projects(caller.tenant), query, (project: Project) => ({
+      name: project.name,
+      lastMeetingAt: iso(project.lastMeetingAt),
+    })),
+  ),
 
   serve(meetingRoutes.getMeeting, async ({ platform, caller, params }) => {
     const meeting = await readMeeting(platform, caller.tenant, params.meetingId);

@@ -1,5 +1,6 @@
 import { LIMITS } from '../../../protocol/limits.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { followUntil } from '../../platform/time.ts';
 import { together } from '../../platform/together.ts';
 import { readCallbacks, sendCallbacks } from './callbacks.ts';
 import { coach } from './coach.ts';
@@ -9,7 +10,7 @@ import { followMeetingJob, type Meeting, meetingKey, partitions, readMeeting } f
 
 /** Works a little past the next sweep, which sends another job. A slow receiver or model does not hold up the transcript. */
 export async function followMeeting(platform: Platform, tenant: string, id: string): Promise<void> {
-  const until = Date.now() + Math.min(75_000, platform.settings.sweepSeconds * 1250);
+  const until = followUntil(platform.settings);
   try {
     const meeting = await readMeeting(platform, tenant, id);
     await together([followBot, sendCallbacks, coach].map((work) => work(platform, meeting, until)));

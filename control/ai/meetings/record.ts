@@ -99,15 +99,8 @@ export function askToStop({ table }: Platform, seen: Meeting): Promise<Meeting> 
   );
 }
 
-export function describeMeeting({
-  id,
-  orders,
-  title,
-  createdAt,
-  project,
-  documentPath,
-  progress,
-}: Meeting): MeetingInfo {
+export function describeMeeting(meeting: Meeting): MeetingInfo {
+  const { id, orders, title, createdAt, project, documentPath, progress } = meeting;
   const { status, endedAt, participants, segments, verdict } = progress;
   return {
     meetingId: id,

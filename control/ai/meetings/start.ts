@@ -1,7 +1,8 @@
-import { hasCode, SandboxError } from '../../../protocol/errors.ts';
+import { hasCode } from '../../../protocol/errors.ts';
 import { DEFAULTS } from '../../../protocol/limits.ts';
 import type { StartMeetingRequest } from '../../../protocol/meetings.ts';
 import { MEETINGS_IMAGE } from '../../../protocol/task-size.ts';
+import { invalidField } from '../../../protocol/validation.ts';
 import type { Caller } from '../../http/endpoint.ts';
 import { taskDefinitionOf } from '../../platform/cluster/images.ts';
 import { checkUrl } from '../../platform/network/post.ts';
@@ -90,8 +91,7 @@ export async function startMeeting(
 
 function blameCallbackUrl(error: unknown): never {
   if (!hasCode(error, 'VALIDATION_FAILED')) throw error;
-  const details = { context: { field: 'callbackUrl' }, suggestion: error.suggestion };
-  throw new SandboxError(error.code, error.message.replace(/^url/, 'callbackUrl'), details);
+  throw invalidField('callbackUrl', error.message.replace(/^url/, 'callbackUrl'), error.suggestion);
 }
 
 async function firstSeenAt({ table }: Platform, fingerprint: string): Promise<number> {

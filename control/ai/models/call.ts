@@ -58,9 +58,7 @@ export async function* streamModel(platform: Platform, call: ModelCall): AsyncGe
   const setup = call.setup ?? (await currentSetup(platform, caller.tenant));
   const chosen = await chooseModel(setup, caller.role, call.model);
   const tokens = promptTokens(call);
-  checkContext(chosen, tokens);
-  await checkBudget(setup, chosen);
-  await countCall(setup, chosen);
+  await admit(setup, chosen, tokens);
 
   const passed = new Map<string, PassedOver>();
   const pass = ({ id }: Model, { code, message }: Omit<PassedOver, 'model'>): unknown =>
@@ -69,7 +67,7 @@ export async function* streamModel(platform: Platform, call: ModelCall): AsyncGe
   let firstFailure: [Model, SandboxError] | undefined;
   try {
     for (const model of call.alone ? [chosen] : inTurn(setup, chosen, caller, pass)) {
-      const refusal = model === chosen ? undefined : await refusalOfStandIn(setup, model, tokens);
+      const refusal = model === chosen ? undefined : await admit(setup, model, tokens).catch(asRefusal);
       if (refusal) {
         pass(model, refusal);
         continue;
@@ -164,16 +162,15 @@ function* inTurn(
   yield* failing;
 }
 
-async function refusalOfStandIn(setup: Setup, model: Model, tokens: number): Promise<SandboxError | undefined> {
-  try {
-    checkContext(model, tokens);
-    await checkBudget(setup, model);
-    await countCall(setup, model);
-    return undefined;
-  } catch (error) {
-    if (error instanceof SandboxError) return error;
-    throw error;
-  }
+async function admit(setup: Setup, model: Model, tokens: number): Promise<undefined> {
+  checkContext(model, tokens);
+  await checkBudget(setup, model);
+  await countCall(setup, model);
+}
+
+function asRefusal(error: unknown): SandboxError {
+  if (error instanceof SandboxError) return error;
+  throw error;
 }
 
 /** Records how an attempt went. It never fails. */

@@ -1,6 +1,7 @@
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { formatBytes, LIMITS } from '../../../protocol/limits.ts';
 import type { ModelSettings, ModelSettingsChanges, ProviderSettings } from '../../../protocol/models.ts';
+import { invalidField } from '../../../protocol/validation.ts';
 import { checkUrl } from '../../platform/network/post.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { together } from '../../platform/together.ts';
@@ -12,10 +13,6 @@ import { findModel, providerOf } from './model.ts';
 import { kindOf, listsItsModels, providersOf } from './providers.ts';
 import { recordKey, type SettingsRecord } from './records.ts';
 import { readSetup, type Setup, withDefaults } from './setup.ts';
-
-function invalid(field: string, message: string, suggestion?: string): SandboxError {
-  return new SandboxError('VALIDATION_FAILED', message, { context: { field }, suggestion });
-}
 
 function merged<Value>(
   old: Record<string, Value> = {},
@@ -50,15 +47,15 @@ async function checkProviderUrl(platform: Platform, name: string, { url }: Provi
   const field = `providers.${name}.url`;
   if (url === undefined) {
     if (kindOf(name) !== 'openai-compatible') return;
-    throw invalid(
+    throw invalidField(
       field,
       `${field} is required: ${name} is not a built-in provider, so it is an OpenAI-compatible server.`,
     );
   }
-  if (/[?#]/.test(url)) throw invalid(field, `${field} must have no query.`, 'Store its key as a secret.');
+  if (/[?#]/.test(url)) throw invalidField(field, `${field} must have no query.`, 'Store its key as a secret.');
   await checkUrl(platform.settings, url).catch((error: unknown) => {
     throw hasCode(error, 'VALIDATION_FAILED')
-      ? invalid(field, `providers.${name}.${error.message}`, error.suggestion)
+      ? invalidField(field, `providers.${name}.${error.message}`, error.suggestion)
       : error;
   });
 }
@@ -68,7 +65,7 @@ async function checkPattern(setup: Setup, pattern: string): Promise<void> {
   const provider = pattern.includes('/') ? providerOf(setup, pattern) : undefined;
   if (!provider && !pattern.startsWith('*')) {
     const example = findModel(setup, pattern)?.id ?? `*/${pattern}`;
-    throw invalid('limits', `The limit "${pattern}" must start with a provider or a star, as in ${example}.`);
+    throw invalidField('limits', `The limit "${pattern}" must start with a provider or a star, as in ${example}.`);
   }
   if (!pattern.includes('*')) await knownModel(setup, pattern);
 }

@@ -9,13 +9,8 @@ import { dearestFirst, tidy, totalsBy } from './totals.ts';
 
 const LEAST_SAVING = 0.2;
 
-function averageCall({
-  calls,
-  inputTokens,
-  cachedInputTokens,
-  cacheWriteTokens,
-  outputTokens,
-}: SpendingTotals): Tokens {
+function averageCall(totals: SpendingTotals): Tokens {
+  const { calls, inputTokens, cachedInputTokens, cacheWriteTokens, outputTokens } = totals;
   return {
     inputTokens: Math.ceil(inputTokens / calls),
     cachedInputTokens: Math.floor(cachedInputTokens / calls),

@@ -2,8 +2,7 @@ import type { ToolOrder } from '../../../protocol/tools.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { pause } from '../../platform/time.ts';
 import { LEASE_MS, startWork, workerLost } from '../chat/work.ts';
-import type { ToolCall } from './calls.ts';
-import { failEarly, type ToolCallRecord } from './calls.ts';
+import { failEarly, type ToolCall, type ToolCallRecord } from './calls.ts';
 
 export function needsModel({ handler }: ToolOrder): boolean {
   return 'shipped' in handler && handler.shipped === 'rewrite_document';

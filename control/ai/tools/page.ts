@@ -1,5 +1,6 @@
 import MarkdownIt, { type Token } from 'markdown-it';
-import { SandboxError } from '../../../protocol/errors.ts';
+import type { SandboxError } from '../../../protocol/errors.ts';
+import { invalidField } from '../../../protocol/validation.ts';
 
 const MAX_PURPOSE_CHARACTERS = 1024;
 const MAX_TRIGGERS = 20;
@@ -26,7 +27,7 @@ export function readToolPage(page: string): { purpose: string; triggers: string[
 }
 
 function badPage(fault: string): SandboxError {
-  return new SandboxError('VALIDATION_FAILED', `page ${fault}.`, { context: { field: 'page' } });
+  return invalidField('page', `page ${fault}.`);
 }
 
 /** Only for a new page: one that is stored must never fail the list of tools. */

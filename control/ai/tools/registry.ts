@@ -11,6 +11,7 @@ import {
   type ToolPolicy,
   type ToolPolicyChanges,
 } from '../../../protocol/tools.ts';
+import { invalidField } from '../../../protocol/validation.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Draft, Key, Stored } from '../../platform/table/item.ts';
 import { iso } from '../../platform/time.ts';
@@ -145,9 +146,7 @@ export async function registerTool(
   // A misspelt name would leave the real argument unchecked.
   const stray = Object.keys(given.files ?? {}).find((each) => !Object.hasOwn(Object(given.schema.properties), each));
   if (stray !== undefined) {
-    throw new SandboxError('VALIDATION_FAILED', `files names "${stray}", which is not among the schema's properties.`, {
-      context: { field: `files.${stray}` },
-    });
+    throw invalidField(`files.${stray}`, `files names "${stray}", which is not among the schema's properties.`);
   }
   const handler = { ...given.handler, source: plainText(given.handler.source) };
   const page = plainText(given.page);

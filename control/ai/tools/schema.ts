@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { messageOf, SandboxError } from '../../../protocol/errors.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import type { ToolArguments, ToolInfo } from '../../../protocol/tools.ts';
+import { invalidField } from '../../../protocol/validation.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sha256 } from '../../platform/secrets.ts';
 
@@ -46,7 +47,7 @@ function depthOf(value: unknown): number {
 }
 
 function badSchema(fault: string): SandboxError {
-  return new SandboxError('VALIDATION_FAILED', `schema ${fault}.`, { context: { field: 'schema' } });
+  return invalidField('schema', `schema ${fault}.`);
 }
 
 /** Throws if the schema cannot be used. `owner` is what a penalty falls on: a tool, or a tenant that registers one. */

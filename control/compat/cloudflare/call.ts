@@ -2,9 +2,9 @@ import { posix } from 'node:path';
 import { Readable } from 'node:stream';
 import { SESSION_HEADER } from '../../../protocol/bridge.ts';
 import { resourceId } from '../../../protocol/common.ts';
-import type { SandboxError } from '../../../protocol/errors.ts';
 import { formatBytes, LIMITS } from '../../../protocol/limits.ts';
 import { sandboxId } from '../../../protocol/sandboxes.ts';
+import { WORKSPACE } from '../../../protocol/task.ts';
 import { validate } from '../../../protocol/validation.ts';
 import type { Scope } from '../../../sdk/scope.ts';
 import { SandboxLink } from '../../../sdk/transport/sandbox-link.ts';
@@ -15,7 +15,7 @@ import { timeLeft } from '../../platform/time.ts';
 import { BridgeRefusal, needsGateway } from './errors.ts';
 import { Loopback } from './loopback.ts';
 
-export const WORKSPACE = '/workspace';
+const TOO_LARGE = `The reply is over the serverless door's limit of ${formatBytes(LIMITS.replyBytes)}, so the call was ended.`;
 
 /** Resolves a path, which must stay under /workspace. */
 export function inWorkspace(path: string): string {
@@ -75,7 +75,7 @@ export class BridgeCall {
     for await (const chunk of chunks) {
       taken.push(Buffer.from(chunk));
       total += Buffer.byteLength(chunk);
-      if ((size ?? total) > LIMITS.replyBytes) throw this.#tooLarge();
+      if ((size ?? total) > LIMITS.replyBytes) throw needsGateway(this.#call.platform, TOO_LARGE);
     }
     return { status: 200, headers, body: Buffer.concat(taken) };
   }
@@ -94,10 +94,5 @@ export class BridgeCall {
     } finally {
       clearTimeout(this.#timer);
     }
-  }
-
-  #tooLarge(): SandboxError {
-    const fault = `The reply is over the serverless door's limit of ${formatBytes(LIMITS.replyBytes)}, so the call was ended.`;
-    return needsGateway(this.#call.platform, fault);
   }
 }

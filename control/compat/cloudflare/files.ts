@@ -3,13 +3,14 @@ import type { bridgeRoutes } from '../../../protocol/bridge.ts';
 import { hasCode, SandboxError } from '../../../protocol/errors.ts';
 import { fileRoutes } from '../../../protocol/files.ts';
 import { formatBytes, LIMITS } from '../../../protocol/limits.ts';
+import { WORKSPACE } from '../../../protocol/task.ts';
 import { bodyTooLarge } from '../../../protocol/validation.ts';
 import { exec } from '../../../sdk/commands/exec.ts';
 import { download } from '../../../sdk/files/download.ts';
 import { writeFile } from '../../../sdk/files/write.ts';
 import type { Call, CallBase } from '../../http/endpoint.ts';
 import { type HttpReply, headerOf, readAll } from '../../http/exchange.ts';
-import { type BridgeCall, inWorkspace, WORKSPACE } from './call.ts';
+import { type BridgeCall, inWorkspace } from './call.ts';
 import { BridgeRefusal } from './errors.ts';
 
 type Routes = typeof bridgeRoutes;
@@ -61,15 +62,8 @@ export async function servePersist({ query }: Call<Routes['persist']>, bridge: B
   const removal = { query: { path, force: true }, admittedAt: performance.now() };
   const discard = (): Promise<unknown> => link.call(fileRoutes.deleteFile, removal).catch(() => {});
   signal.addEventListener('abort', discard);
-  const tar = [
-    'tar',
-    '-cf',
-    path,
-    ...excludes.filter(Boolean).map((each) => `--exclude=./${each}`),
-    '-C',
-    WORKSPACE,
-    '.',
-  ];
+  const leftOut = excludes.filter(Boolean).map((each) => `--exclude=./${each}`);
+  const tar = ['tar', '-cf', path, ...leftOut, '-C', WORKSPACE, '.'];
   const { exitCode, stderr } = await exec({ link }, tar, { signal });
   // With 1, tar says that a file changed while it was read.
   if (exitCode > 1)

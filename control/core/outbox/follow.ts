@@ -1,6 +1,7 @@
 import { toolControlRoutes } from '../../../protocol/tools.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { jobType, tenantAndId } from '../../platform/queue.ts';
+import { followUntil } from '../../platform/time.ts';
 import { daemonsOf, isUnavailable } from '../daemons/daemons.ts';
 import { isRunning, type LiveSandbox, type SandboxName, sandboxKey } from '../sandboxes/record.ts';
 import { readSandbox } from '../sandboxes/store.ts';
@@ -24,7 +25,7 @@ export async function followOutbox({ queue, log }: Platform, { tenant, sk: id }:
 
 /** The job. It works until a little past the next sweep. */
 export async function followTurns(platform: Platform, name: SandboxName): Promise<void> {
-  const until = Date.now() + Math.min(75_000, platform.settings.sweepSeconds * 1250);
+  const until = followUntil(platform.settings);
   const earliestEnd = Date.now() + WAIT_MS;
   const sandbox = await readSandbox(platform, sandboxKey(name));
   if (!isRunning(sandbox)) return;

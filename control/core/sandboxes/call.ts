@@ -1,7 +1,6 @@
-import { SandboxError } from '../../../protocol/errors.ts';
 import { HEADERS } from '../../../protocol/route.ts';
 import { type SandboxOptions, sandboxOptions } from '../../../protocol/sandboxes.ts';
-import { validate } from '../../../protocol/validation.ts';
+import { invalidField, validate } from '../../../protocol/validation.ts';
 import { type CallBase, millisecondsHeader } from '../../http/endpoint.ts';
 import { headerOf } from '../../http/exchange.ts';
 import { type SandboxName, type SandboxRecord, sandboxKey } from './record.ts';
@@ -62,9 +61,7 @@ function settingsHeader({ request }: CallBase, name: string): SandboxOptions | u
   try {
     value = JSON.parse(decodeURIComponent(text));
   } catch {
-    throw new SandboxError('VALIDATION_FAILED', `The header ${name} is not URI-encoded JSON.`, {
-      context: { field: name },
-    });
+    throw invalidField(name, `The header ${name} is not URI-encoded JSON.`);
   }
   return validate(sandboxOptions, value, "the sandbox's settings");
 }

@@ -26,17 +26,12 @@ function hasLabel({ labels }: SandboxInfo, filter: string): boolean {
 
 export const lifecycleEndpoints: Endpoint[] = [
   serve(lifecycleRoutes.listSandboxes, async ({ platform, caller, query }) => {
-    const { items, nextCursor } = await readPage(
-      platform.table,
-      sandboxesPartition(caller.tenant),
-      query,
-      (record: SandboxRecord) => {
-        const info = describeSandbox(record);
-        const wanted = (!query.state || info.state === query.state) && (!query.label || hasLabel(info, query.label));
-        return isThere(record) && wanted ? info : undefined;
-      },
-    );
-    return { sandboxes: items, nextCursor };
+    const partition = sandboxesPartition(caller.tenant);
+    return readPage('sandboxes', platform.table, partition, query, (record: SandboxRecord) => {
+      const info = describeSandbox(record);
+      const wanted = (!query.state || info.state === query.state) && (!query.label || hasLabel(info, query.label));
+      return isThere(record) && wanted ? info : undefined;
+    });
   }),
 
   serve(lifecycleRoutes.getSandbox, async (call) => describeSandbox(await existing(call, call.params.sandboxId))),

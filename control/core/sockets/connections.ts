@@ -8,7 +8,12 @@ import {
 import { isThrottled, unlessNamed } from '../../platform/aws-errors.ts';
 import type { Platform } from '../../platform/platform.ts';
 
+/** How long a client may take nothing before it is given up. */
+export const CONGESTION_MS = 30_000;
 const CONGESTED_PAUSE_MS = 100;
+
+/** Without this pause, a close could reach the client before the last message. */
+export const CLOSE_DELAY_MS = 250;
 
 export function socketUrlOf({ settings }: Platform): string {
   if (!settings.socketUrl) throw new Error('The deployment has no WebSocket API: SANDGATE_SOCKET_URL is not set.');

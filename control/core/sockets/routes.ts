@@ -1,8 +1,7 @@
-import { SandboxError } from '../../../protocol/errors.ts';
 import { routeUrl } from '../../../protocol/route.ts';
 import { decodeSegments } from '../../../protocol/router.ts';
 import { serviceRoutes } from '../../../protocol/service.ts';
-import { validate } from '../../../protocol/validation.ts';
+import { invalidField, validate } from '../../../protocol/validation.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
 import { featuresOf } from '../../http/feature.ts';
 import { issueTicket, takesTicket } from './tickets.ts';
@@ -15,9 +14,7 @@ export const ticketEndpoint: Endpoint = serve(serviceRoutes.createTicket, async 
   const { entry, params } = (await featuresOf(platform).ownerOf(segments)).findEndpoint('GET', segments);
   const { route } = entry;
   if (!takesTicket(route)) {
-    throw new SandboxError('VALIDATION_FAILED', `path must be a route that gives events, and ${route.path} is not.`, {
-      context: { field: 'path' },
-    });
+    throw invalidField('path', `path must be a route that gives events, and ${route.path} is not.`);
   }
   if (route.params) validate(route.params, params, 'path');
   return issueTicket(platform, caller, routeUrl(route.path, params), EVENT_TICKET_MS);

@@ -1,10 +1,12 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { isEventStream, type Route } from '../../../protocol/route.ts';
 import type { Caller } from '../../http/endpoint.ts';
+import { apiKeyOf, type HttpRequest } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { sameSecret } from '../../platform/secrets.ts';
 import { iso } from '../../platform/time.ts';
-import { callerByKeyId } from '../../tenants/keys/keys.ts';
+import { authenticate, callerByKeyId } from '../../tenants/keys/keys.ts';
+import { admitRequest } from '../../tenants/quotas/rate.ts';
 
 export const SOCKET_TICKET_MS = 60_000;
 
@@ -38,6 +40,21 @@ export async function redeemTicket(
   if (claims.expiresAt < Date.now()) throw refusal(`expired at ${iso(claims.expiresAt)}`);
   if (!fits(claims.path)) throw refusal('is for another path');
   return { caller: await callerByKeyId(platform, claims.keyId), path: claims.path };
+}
+
+/** Admits a request for a socket, which has a ticket in its query or a key in a header. Only a ticket gives a `path`. */
+export async function admitSocket(
+  platform: Platform,
+  request: Pick<HttpRequest, 'headers'>,
+  ticket: string | undefined,
+  fits: (path: string) => boolean,
+): Promise<{ caller: Caller; path?: string }> {
+  const admitted =
+    ticket === undefined
+      ? { caller: await authenticate(platform, apiKeyOf(request)) }
+      : await redeemTicket(platform, ticket, fits);
+  await admitRequest(platform, admitted.caller.tenant);
+  return admitted;
 }
 
 function refusal(fault: string): SandboxError {

@@ -18,29 +18,30 @@ export interface PageRequest {
   descending?: boolean;
 }
 
-interface Page<Item> {
-  items: Item[];
-  nextCursor?: string;
-}
+/** As a route replies: the items are under the list's own name. */
+export type Page<Name extends string, Item> = Record<Name, Item[]> & { nextCursor?: string };
 
 /** One page of a partition, as `show` gives each row; it leaves a row out with `undefined`. */
-export function readPage<Row extends Stored, Shown>(
+export function readPage<Name extends string, Row extends Stored, Shown>(
+  name: Name,
   table: Table,
   pk: string,
   request: PageRequest,
   show: (row: Row) => Shown | undefined,
-): Promise<Page<Shown>> {
-  return readJoinedPage(table, pk, request, async (rows: Row[]) => rows.map(show));
+): Promise<Page<Name, Shown>> {
+  return readJoinedPage(name, table, pk, request, async (rows: Row[]) => rows.map(show));
 }
 
 /** The same, for rows that only lead to what is shown: `join` gives one result for each. */
-export async function readJoinedPage<Row extends Stored, Shown>(
+export async function readJoinedPage<Name extends string, Row extends Stored, Shown>(
+  name: Name,
   table: Table,
   pk: string,
   { limit = DEFAULTS.pageItems, cursor, descending }: PageRequest,
   join: (rows: Row[]) => Promise<(Shown | undefined)[]>,
-): Promise<Page<Shown>> {
+): Promise<Page<Name, Shown>> {
   const items: Shown[] = [];
+  const named = { [name]: items } as Record<Name, Shown[]>;
   let last = '';
   let read = 0;
   let characters = 0;
@@ -50,7 +51,7 @@ export async function readJoinedPage<Row extends Stored, Shown>(
       const rows = page.slice(start, start + ROWS_PER_JOIN);
       for (const [index, item] of (await join(rows)).entries()) {
         const full = item !== undefined && (items.length === limit || characters > MAX_PAGE_CHARACTERS);
-        if (full || ++read > MAX_ROWS_READ) return { items, nextCursor: encodeCursor(last) };
+        if (full || ++read > MAX_ROWS_READ) return { ...named, nextCursor: encodeCursor(last) };
         last = String(rows[index]?.sk);
         if (item === undefined) continue;
         items.push(item);
@@ -58,14 +59,14 @@ export async function readJoinedPage<Row extends Stored, Shown>(
       }
     }
   }
-  return { items };
+  return named;
 }
 
 /** One page of a list that never changes. `first` is the place of its first item. */
 export function pageOfList<Item>(
   list: Item[],
   { limit = DEFAULTS.pageItems, cursor = '0' }: PageRequest,
-): Page<Item> & { first: number } {
+): Page<'items', Item> & { first: number } {
   if (!/^\d{1,9}$/.test(cursor)) throw badCursor(cursor);
   const first = Number(cursor);
   const end = first + limit;

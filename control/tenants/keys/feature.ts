@@ -32,8 +32,7 @@ const endpoints: Endpoint[] = [
 
   serve(keyRoutes.listKeys, async ({ platform, caller, query }) => {
     const partition = keysPartition(managedTenant(caller, query.tenant));
-    const { items, nextCursor } = await readPage(platform.table, partition, query, (record: KeyRecord) => record.info);
-    return { keys: items, nextCursor };
+    return readPage('keys', platform.table, partition, query, (record: KeyRecord) => record.info);
   }),
 
   serve(keyRoutes.currentKey, async ({ caller: { keyId, tenant, role } }) => ({ id: keyId, tenant, role })),

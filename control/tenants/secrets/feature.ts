@@ -1,11 +1,13 @@
 import { SandboxError } from '../../../protocol/errors.ts';
-import { secretRoutes } from '../../../protocol/secrets.ts';
+import { type SecretInfo, secretRoutes } from '../../../protocol/secrets.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
 import type { Feature } from '../../http/feature.ts';
 import { readPage } from '../../platform/table/paging.ts';
 import { catchUp } from '../activity/read.ts';
 import { markModelsChanged } from './revision.ts';
 import { checkRoomForSecret, type SecretRecord, secretKey, secretsPartition, writeSecret } from './store.ts';
+
+const describeSecret = ({ sk, updatedAt }: SecretRecord): SecretInfo => ({ name: sk, updatedAt });
 
 // Before a value is forgotten, the log catches up: what waits in the sandboxes can be redacted only while it is known.
 const endpoints: Endpoint[] = [
@@ -15,15 +17,9 @@ const endpoints: Endpoint[] = [
     return writeSecret(platform, { tenant, name }, body.secret);
   }),
 
-  serve(secretRoutes.listSecrets, async ({ platform, caller, query }) => {
-    const { items, nextCursor } = await readPage(
-      platform.table,
-      secretsPartition(caller.tenant),
-      query,
-      ({ sk, updatedAt }: SecretRecord) => ({ name: sk, updatedAt }),
-    );
-    return { secrets: items, nextCursor };
-  }),
+  serve(secretRoutes.listSecrets, ({ platform, caller, query }) =>
+    readPage('secrets', platform.table, secretsPartition(caller.tenant), query, describeSecret),
+  ),
 
   serve(secretRoutes.deleteSecret, async ({ platform, caller: { tenant }, params: { name }, repeatedSince }) => {
     const key = secretKey({ tenant, name });

@@ -49,11 +49,9 @@ const endpoints: Endpoint[] = [
     return { ...info, secret };
   }),
 
-  serve(webhookRoutes.listWebhooks, async ({ platform, caller, query }) => {
-    const partition = webhooksPartition(caller.tenant);
-    const { items, nextCursor } = await readPage(platform.table, partition, query, ({ info }: Webhook) => info);
-    return { webhooks: items, nextCursor };
-  }),
+  serve(webhookRoutes.listWebhooks, ({ platform, caller, query }) =>
+    readPage('webhooks', platform.table, webhooksPartition(caller.tenant), query, ({ info }: Webhook) => info),
+  ),
 
   serve(webhookRoutes.deleteWebhook, async ({ platform: { table }, caller, params: { webhookId }, repeatedSince }) => {
     const webhook = await table.get(webhookKey(caller.tenant, webhookId));
@@ -67,21 +65,16 @@ const endpoints: Endpoint[] = [
   serve(webhookRoutes.listDeliveries, async (call) => {
     const { platform, params, query } = call;
     await checkOwned(call, params.webhookId);
-    const { items, nextCursor } = await readJoinedPage(
-      platform.table,
-      deliveriesPartition(params.webhookId),
-      { ...query, descending: true },
-      async (listings: DeliveryListing[]) => {
-        const deliveries = await platform.table.getMany<Delivery>(listings.map(({ id }) => deliveryKey(id)));
-        return deliveries.map((delivery, index) => {
-          const isListedHere = delivery && delivery.sequence === Number(listings[index]?.sk);
-          return isListedHere && (!query.status || query.status === delivery.status)
-            ? describeDelivery(delivery)
-            : undefined;
-        });
-      },
-    );
-    return { deliveries: items, nextCursor };
+    const partition = deliveriesPartition(params.webhookId);
+    const page = { ...query, descending: true };
+    return readJoinedPage('deliveries', platform.table, partition, page, async (listings: DeliveryListing[]) => {
+      const deliveries = await platform.table.getMany<Delivery>(listings.map(({ id }) => deliveryKey(id)));
+      return deliveries.map((delivery, index) => {
+        const isListedHere = delivery && delivery.sequence === Number(listings[index]?.sk);
+        const isWanted = isListedHere && (!query.status || query.status === delivery.status);
+        return isWanted ? describeDelivery(delivery) : undefined;
+      });
+    });
   }),
 
   serve(webhookRoutes.retryDelivery, async (call) => {

@@ -84,18 +84,12 @@ const endpoints: Endpoint[] = [
     return state.status === 'working' ? new Working(state.progress) : { success: true as const, id: backup.sk, dir };
   }),
 
-  serve(backupRoutes.listBackups, async ({ platform, caller, query }) => {
-    const { items, nextCursor } = await readPage(
-      platform.table,
-      backupsPartition(caller.tenant),
-      query,
-      (backup: BackupRecord) => {
-        const wanted = query.sandboxId === undefined || backup.sandboxId === query.sandboxId;
-        return wanted && isReady(backup) && Date.now() < backup.ready.expiresAt ? describeBackup(backup) : undefined;
-      },
-    );
-    return { backups: items, nextCursor };
-  }),
+  serve(backupRoutes.listBackups, ({ platform, caller, query }) =>
+    readPage('backups', platform.table, backupsPartition(caller.tenant), query, (backup: BackupRecord) => {
+      const wanted = query.sandboxId === undefined || backup.sandboxId === query.sandboxId;
+      return wanted && isReady(backup) && Date.now() < backup.ready.expiresAt ? describeBackup(backup) : undefined;
+    }),
+  ),
 
   serve(backupRoutes.getBackup, async ({ platform, caller, params }) =>
     describeBackup(await usableBackup(platform, caller.tenant, params.backupId, Date.now())),

@@ -6,13 +6,11 @@ import { createRouter, parseQuery } from '../../../protocol/router.ts';
 import { validate } from '../../../protocol/validation.ts';
 import { sandboxCallOf } from '../../core/sandboxes/call.ts';
 import { withDaemon } from '../../core/sandboxes/reach.ts';
-import { issueTicket, redeemTicket, SOCKET_TICKET_MS } from '../../core/sockets/tickets.ts';
+import { admitSocket, issueTicket, SOCKET_TICKET_MS } from '../../core/sockets/tickets.ts';
 import { handshakeOf, socketOrigin } from '../../core/sockets/upgrade.ts';
 import { type Endpoint, serve } from '../../http/endpoint.ts';
-import { apiKeyOf, type HttpRequest, headerOf } from '../../http/exchange.ts';
+import { type HttpRequest, headerOf } from '../../http/exchange.ts';
 import type { Platform } from '../../platform/platform.ts';
-import { authenticate } from '../../tenants/keys/keys.ts';
-import { admitRequest } from '../../tenants/quotas/rate.ts';
 import { type HeaderPairs, pairsOf } from './headers.ts';
 import { gatewayRequired } from './hosts.ts';
 import { requestPort } from './port-request.ts';
@@ -50,12 +48,8 @@ export async function openPortSocket(
 ): Promise<{ socket: Socket; headers: HeaderPairs; keyId: string }> {
   const named = matchPath('GET', request.segments).params;
   const { ticket, ...query } = parseQuery(request.query);
-  const caller =
-    ticket === undefined
-      ? await authenticate(platform, apiKeyOf(request))
-      : (await redeemTicket(platform, ticket, (given) => given === routeUrl(locatePortSocket.path, named, query)))
-          .caller;
-  await admitRequest(platform, caller.tenant);
+  const fits = (given: string): boolean => given === routeUrl(locatePortSocket.path, named, query);
+  const { caller } = await admitSocket(platform, request, ticket, fits);
   const { sandboxId: id, port } = validate(portParams, named, 'the path');
   const { path } = validate(socketTarget, query, 'the query');
   const { upgrade } = handshakeOf(request);

@@ -1,8 +1,7 @@
 import pMap from 'p-map';
 import { queryInteger } from '../../../protocol/common.ts';
-import { SandboxError } from '../../../protocol/errors.ts';
 import { type RunInfo, runRoutes } from '../../../protocol/runs.ts';
-import { validate } from '../../../protocol/validation.ts';
+import { invalidField, validate } from '../../../protocol/validation.ts';
 import { type Call, type CallBase, type Endpoint, serve, Working } from '../../http/endpoint.ts';
 import { type HttpReply, headerOf } from '../../http/exchange.ts';
 import { type Feature, handleJob } from '../../http/feature.ts';
@@ -41,10 +40,8 @@ async function watch<Found>(
 }
 
 async function awaitEnd(call: RunCall): Promise<RunInfo | Working> {
-  return (
-    (await watch(call, async (run) => (isUnderWay(run) ? undefined : describeRun(run)))) ??
-    new Working({ phase: 'running' })
-  );
+  const ended = await watch(call, async (run) => (isUnderWay(run) ? undefined : describeRun(run)));
+  return ended ?? new Working({ phase: 'running' });
 }
 
 async function stepLog(call: Call<typeof runRoutes.stepLog>): Promise<HttpReply> {
@@ -54,15 +51,10 @@ async function stepLog(call: Call<typeof runRoutes.stepLog>): Promise<HttpReply>
   const frames = await watch(call, async (run) => {
     const count = run.pipeline?.steps.length ?? 0;
     if (params.step >= count) {
-      throw new SandboxError(
-        'VALIDATION_FAILED',
-        `step (${params.step}) must be less than ${count}, the number of the run's steps.`,
-        { context: { field: 'step' } },
-      );
+      throw invalidField('step', `step (${params.step}) must be less than ${count}, the number of the run's steps.`);
     }
-    return isAtEnd(cursor)
-      ? ''
-      : (await framesAfter(platform, run as PipelineRun, params.step, cursor, query.encoding)) || undefined;
+    if (isAtEnd(cursor)) return '';
+    return (await framesAfter(platform, run as PipelineRun, params.step, cursor, query.encoding)) || undefined;
   });
   if (isAtEnd(cursor)) return { status: 204, headers: {} };
   return { status: 200, headers: { 'content-type': 'text/event-stream' }, body: `retry: 100\n\n${frames ?? ''}` };
@@ -75,31 +67,21 @@ const endpoints: Endpoint[] = [
 
   serve(runRoutes.listRuns, async ({ platform: { table }, caller: { tenant }, query }) => {
     const partition = listingsPartition(tenant, query.template, query.version && versionId(query.version));
-    const { items, nextCursor } = await readJoinedPage(
-      table,
-      partition,
-      { ...query, descending: true },
-      async (listings: Listing[]) => {
-        const runs = await table.getMany<RunRecord>(listings.map(({ id }) => runKey(tenant, id)));
-        return runs.map((run) =>
-          run && (!query.status || run.status === query.status) ? describeRun(run) : undefined,
-        );
-      },
-    );
-    return { runs: items, nextCursor };
+    return readJoinedPage('runs', table, partition, { ...query, descending: true }, async (listings: Listing[]) => {
+      const runs = await table.getMany<RunRecord>(listings.map(({ id }) => runKey(tenant, id)));
+      return runs.map((run) => (run && (!query.status || run.status === query.status) ? describeRun(run) : undefined));
+    });
   }),
 
   serve(runRoutes.summariseRuns, async (call) => {
     const { platform, query } = call;
     const template = templateOf(call);
     await readTemplate(platform, template);
-    const { items, nextCursor } = await readVersions(platform, template, query, (version) =>
+    const page = await readVersions(platform, template, query, (version) =>
       version.runs > 0 && !version.hidden ? version : undefined,
     );
-    return {
-      versions: await pMap(items, (version) => summarise(platform, template, version), { concurrency: 16 }),
-      nextCursor,
-    };
+    const versions = await pMap(page.versions, (each) => summarise(platform, template, each), { concurrency: 16 });
+    return { ...page, versions };
   }),
 
   serve(runRoutes.getRun, async (call) => describeRun(await read(call))),

@@ -1,6 +1,7 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { type PipelineRequest, type ResultRequest, type RunStatus, stepName } from '../../../protocol/runs.ts';
 import { splitReference } from '../../../protocol/template-names.ts';
+import { invalidField } from '../../../protocol/validation.ts';
 import { transferKey } from '../../platform/bucket/layout.ts';
 import type { Platform } from '../../platform/platform.ts';
 import { randomId, sha256 } from '../../platform/secrets.ts';
@@ -78,15 +79,9 @@ function statusIn(result: unknown): RunStatus {
 }
 
 async function pipelineFields(platform: Platform, tenant: string, request: PipelineRequest): Promise<Fields> {
-  if (
-    request.archive !== undefined &&
-    (await platform.bucket.list(transferKey(tenant, request.archive))).length === 0
-  ) {
-    throw new SandboxError(
-      'VALIDATION_FAILED',
-      `archive ("${request.archive}") is not a transfer that has been uploaded.`,
-      { context: { field: 'archive' } },
-    );
+  const { archive } = request;
+  if (archive !== undefined && (await platform.bucket.list(transferKey(tenant, archive))).length === 0) {
+    throw invalidField('archive', `archive ("${archive}") is not a transfer that has been uploaded.`);
   }
   const pipeline: Pipeline = {
     phase: 'starting',
@@ -108,9 +103,7 @@ async function templateFor(
   if (template === undefined && version === undefined) return undefined;
   const named = template === undefined ? undefined : splitReference(template);
   if (!named || (named.version !== undefined && version !== undefined)) {
-    throw new SandboxError('VALIDATION_FAILED', `version ("${version}") needs a template that is a bare name.`, {
-      context: { field: 'version' },
-    });
+    throw invalidField('version', `version ("${version}") needs a template that is a bare name.`);
   }
   const { id } = await findPublished(platform, { tenant, name: named.name }, named.version ?? version);
   return { name: named.name, version: id };

@@ -60,27 +60,20 @@ async function publishVersion(call: Call<typeof templateRoutes.publishVersion>):
 }
 
 const endpoints: Endpoint[] = [
-  serve(templateRoutes.listTemplates, async ({ platform, caller, query }) => {
-    const { items, nextCursor } = await readPage(
-      platform.table,
-      templatesPartition(caller.tenant),
-      query,
-      (record: TemplateRecord) => ({
-        name: record.sk,
-        current: record.current ?? null,
-        created_at: iso(record.createdAt),
-      }),
-    );
-    return { templates: items, nextCursor };
-  }),
+  serve(templateRoutes.listTemplates, ({ platform, caller, query }) =>
+    readPage('templates', platform.table, templatesPartition(caller.tenant), query, (record: TemplateRecord) => ({
+      name: record.sk,
+      current: record.current ?? null,
+      created_at: iso(record.createdAt),
+    })),
+  ),
 
   serve(templateRoutes.listVersions, async (call) => {
     const { platform, query } = call;
     const record = await readTemplate(platform, templateOf(call));
-    const { items, nextCursor } = await readVersions(platform, templateOf(call), query, (version) =>
+    return readVersions(platform, templateOf(call), query, (version) =>
       version.hidden && !query.includeHidden ? undefined : describeVersion(version, record),
     );
-    return { versions: items, nextCursor };
   }),
 
   serve(templateRoutes.currentVersion, async (call) => {
@@ -95,9 +88,8 @@ const endpoints: Endpoint[] = [
 
   serve(templateRoutes.publishVersion, async (call) => {
     const version = await publishVersion(call);
-    return version instanceof Working
-      ? version
-      : describeVersion(version, await readTemplate(call.platform, templateOf(call)));
+    if (version instanceof Working) return version;
+    return describeVersion(version, await readTemplate(call.platform, templateOf(call)));
   }),
 
   serve(templateRoutes.updateVersion, async (call) => {

@@ -1,6 +1,6 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
-import { type PageRequest, readJoinedPage } from '../../platform/table/paging.ts';
+import { type Page, type PageRequest, readJoinedPage } from '../../platform/table/paging.ts';
 import {
   type Content,
   readTemplate,
@@ -27,14 +27,10 @@ export function readVersions<Shown>(
   template: TemplateName,
   page: PageRequest,
   show: (version: VersionRecord) => Shown | undefined,
-): Promise<{ items: Shown[]; nextCursor?: string }> {
-  return readJoinedPage(
-    table,
-    versionIndexPartition(template),
-    { ...page, descending: true },
-    async (entries: VersionIndexEntry[]) =>
-      (await versionsAt(table, template, entries)).map((version) => version && show(version)),
-  );
+): Promise<Page<'versions', Shown>> {
+  const join = async (entries: VersionIndexEntry[]): Promise<(Shown | undefined)[]> =>
+    (await versionsAt(table, template, entries)).map((version) => version && show(version));
+  return readJoinedPage('versions', table, versionIndexPartition(template), { ...page, descending: true }, join);
 }
 
 /** The current version; or the one with this id, hidden or not; or the highest published one in this range. */
@@ -45,11 +41,8 @@ export async function findVersion(platform: Platform, template: TemplateName, wa
       ? undefined
       : ((await readVersion(platform, template, id)) ?? (await highestIn(platform, template, id)));
   if (version) return version;
-  throw await noSuchVersion(
-    platform,
-    template,
-    wanted === undefined ? 'has no current version' : `has no version that matches "${wanted}"`,
-  );
+  const fault = wanted === undefined ? 'has no current version' : `has no version that matches "${wanted}"`;
+  throw await noSuchVersion(platform, template, fault);
 }
 
 /** As `findVersion`, for a sandbox. */
@@ -91,12 +84,12 @@ function nameOf({ id, semver }: VersionRecord): string {
 
 export async function noSuchVersion(platform: Platform, template: TemplateName, fault: string): Promise<SandboxError> {
   await readTemplate(platform, template);
-  const { items, nextCursor } = await readVersions(platform, template, { limit: VERSIONS_NAMED }, (version) =>
+  const { versions, nextCursor } = await readVersions(platform, template, { limit: VERSIONS_NAMED }, (version) =>
     version.hidden ? undefined : nameOf(version) + (isPublished(version) ? '' : ' (not published)'),
   );
   const listed =
-    items.length > 0 ? `It has ${items.join(', ')}${nextCursor ? ' and more' : ''}.` : 'It has none to show.';
+    versions.length > 0 ? `It has ${versions.join(', ')}${nextCursor ? ' and more' : ''}.` : 'It has none to show.';
   return new SandboxError('TEMPLATE_VERSION_NOT_FOUND', `The template "${template.name}" ${fault}. ${listed}`, {
-    context: { template: template.name, versions: items },
+    context: { template: template.name, versions },
   });
 }

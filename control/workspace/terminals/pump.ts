@@ -13,7 +13,7 @@ import {
   TERMINAL_HEARTBEAT_MS,
   WRITER_SILENCE_MS,
 } from '../../../protocol/terminals.ts';
-import { Connection } from '../../core/sockets/connections.ts';
+import { CLOSE_DELAY_MS, CONGESTION_MS, Connection } from '../../core/sockets/connections.ts';
 import { SOCKET_RECORD_MS, type SocketRecord, socketKey } from '../../core/sockets/records.ts';
 import { publicError } from '../../http/errors.ts';
 import type { Platform } from '../../platform/platform.ts';
@@ -24,14 +24,8 @@ import { readMessages, type TerminalViewer } from './viewer.ts';
 /** How long after its first pump has started a socket may still be opening. */
 const OPENING_MS = 5000;
 
-/** How long a viewer may take nothing before its socket is closed. */
-const CONGESTION_MS = 30_000;
-
 /** The time that a pump sets aside for its last posts and the handover, but at most half of what it has. */
 const RESERVE_MS = 60_000;
-
-/** Without this pause, the close could reach the viewer before the last message. */
-const CLOSE_DELAY_MS = 250;
 
 export interface TerminalSocket extends SocketRecord {
   kind: 'socket';

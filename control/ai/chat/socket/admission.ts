@@ -2,11 +2,9 @@ import * as z from 'zod';
 import { chatRoutes } from '../../../../protocol/chat.ts';
 import { routeUrl } from '../../../../protocol/route.ts';
 import { validate } from '../../../../protocol/validation.ts';
-import { redeemTicket } from '../../../core/sockets/tickets.ts';
-import { apiKeyOf, type HttpRequest } from '../../../http/exchange.ts';
+import { admitSocket } from '../../../core/sockets/tickets.ts';
+import type { HttpRequest } from '../../../http/exchange.ts';
 import type { Platform } from '../../../platform/platform.ts';
-import { authenticate } from '../../../tenants/keys/keys.ts';
-import { admitRequest } from '../../../tenants/quotas/rate.ts';
 import { readConversation } from '../record.ts';
 
 const { path, params } = chatRoutes.locateChatSocket;
@@ -19,11 +17,8 @@ export async function admitToConversation(
   query: Record<string, string | undefined>,
 ): Promise<{ keyId: string; conversationId: string }> {
   const { conversationId, ticket } = validate(socketQuery, query, 'the URL');
-  const caller =
-    ticket === undefined
-      ? await authenticate(platform, apiKeyOf({ headers }))
-      : (await redeemTicket(platform, ticket, (given) => given === routeUrl(path, { conversationId }))).caller;
-  await admitRequest(platform, caller.tenant);
+  const fits = (given: string): boolean => given === routeUrl(path, { conversationId });
+  const { caller } = await admitSocket(platform, { headers }, ticket, fits);
   await readConversation(platform, { tenant: caller.tenant, id: conversationId });
   return { keyId: caller.keyId, conversationId };
 }

@@ -1,16 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { Connection } from '../../../core/sockets/connections.ts';
+import { CLOSE_DELAY_MS, CONGESTION_MS, Connection } from '../../../core/sockets/connections.ts';
 import { findSocket } from '../../../core/sockets/records.ts';
 import type { Platform } from '../../../platform/platform.ts';
 import type { Work } from '../work.ts';
 import { answerMessage } from './messages.ts';
 import { type ChatSocket, claimMessage } from './records.ts';
-
-/** How long a client may take nothing before the answer is given up. */
-const CONGESTION_MS = 30_000;
-
-/** A close could overtake the last message. */
-const CLOSE_DELAY_MS = 250;
 
 /** Answers one message of the WebSocket API. So an idle socket holds no Lambda. */
 export async function answerConnection(

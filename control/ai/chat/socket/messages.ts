@@ -79,13 +79,10 @@ async function answer(
   const conversation = await readConversation(platform, { tenant: caller.tenant, id: socket.conversationId });
   const chosen = conversation.settings.model;
   switch (message.type) {
-    case 'resume':
-      return relay(
-        platform,
-        socket,
-        message.turnId,
-        await openReader(platform, conversation, message.turnId, message.cursor),
-      );
+    case 'resume': {
+      const reader = await openReader(platform, conversation, message.turnId, message.cursor);
+      return relay(platform, socket, message.turnId, reader);
+    }
     case 'cancel': {
       const turnId = message.turnId ?? conversation.live?.id;
       return turnId && cancelTurn(platform, conversation, turnId, 0);
@@ -94,12 +91,8 @@ async function answer(
       return confirmTool(platform, caller, conversation, { ...message, callId: message.id });
     case 'get_models': {
       const list = await listModels(platform, caller, message.filters);
-      return send(socket, {
-        type: 'models_list',
-        ...list,
-        currentModel: chosen ?? list.defaultModel,
-        timestamp: iso(Date.now()),
-      });
+      const currentModel = chosen ?? list.defaultModel;
+      return send(socket, { type: 'models_list', ...list, currentModel, timestamp: iso(Date.now()) });
     }
     case 'switch_model': {
       const changed = await updateConversation(platform, caller, conversation, { model: message.modelId });

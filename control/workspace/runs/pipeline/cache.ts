@@ -83,10 +83,8 @@ export function store(
   const { platform, run, sandbox, deadline } = context;
   const dir = `${SCRATCH}/cached-${index}`;
   return tolerating(context, async () => {
-    if (
-      (await runScript(context, `caching-step-${index}`, SET_ASIDE, [dir, ...(step.cache?.paths ?? [])])) === undefined
-    )
-      return undefined;
+    const setAside = await runScript(context, `caching-step-${index}`, SET_ASIDE, [dir, ...(step.cache?.paths ?? [])]);
+    if (setAside === undefined) return undefined;
     const key = entryKey(context, cacheKey);
     await platform.table.swap<BackupRecord>({
       ...key,
@@ -103,9 +101,8 @@ export function store(
     const entry = await platform.table.get<BackupRecord>(key);
     // Another run is storing the same entry.
     if (entry?.launchId !== sandbox.task.launchId) return false;
-    return 'phase' in (await followCapture(platform, entry, sandbox, completeBackup(platform), deadline))
-      ? undefined
-      : true;
+    const outcome = await followCapture(platform, entry, sandbox, completeBackup(platform), deadline);
+    return 'phase' in outcome ? undefined : true;
   });
 }
 

@@ -16,7 +16,7 @@ import { withDaemon } from '../../../core/sandboxes/reach.ts';
 import { sandboxKey } from '../../../core/sandboxes/record.ts';
 import { readSandbox } from '../../../core/sandboxes/store.ts';
 import type { Platform } from '../../../platform/platform.ts';
-import { pause } from '../../../platform/time.ts';
+import { followUntil, pause } from '../../../platform/time.ts';
 import { announceRun } from '../announce.ts';
 import { listRun } from '../listing.ts';
 import {
@@ -55,7 +55,7 @@ export async function reconcileRun(platform: Platform, run: RunRecord): Promise<
 }
 
 export async function followRun(platform: Platform, tenant: string, id: string): Promise<void> {
-  const until = Date.now() + Math.min(75_000, platform.settings.sweepSeconds * 1250);
+  const until = followUntil(platform.settings);
   let request: PipelineRequest | undefined;
   let run = await readRun(platform, tenant, id);
   const sawStart = run.pipeline?.phase === 'starting';
@@ -119,15 +119,12 @@ async function start(platform: Platform, run: PipelineRun, deadline: number): Pr
 
 function work(platform: Platform, run: PipelineRun, request: PipelineRequest, deadline: number): Promise<PipelineRun> {
   const { phase, launchId, startedAt } = run.pipeline;
-  return withDaemon(
-    platform,
-    { ...sandboxCallFor(run, deadline), taskBound: true, admittedSince: startedAt },
-    (sandbox) => {
-      if (sandbox.task.launchId !== launchId) throw interrupted(sandbox.sk, sandbox);
-      const context = { platform, run, request, sandbox, deadline, api: new PublicApi(platform, sandbox.task) };
-      return phase === 'preparing' ? prepare(context) : phase === 'steps' ? moveStep(context) : collect(context);
-    },
-  );
+  const target = { ...sandboxCallFor(run, deadline), taskBound: true, admittedSince: startedAt };
+  return withDaemon(platform, target, (sandbox) => {
+    if (sandbox.task.launchId !== launchId) throw interrupted(sandbox.sk, sandbox);
+    const context = { platform, run, request, sandbox, deadline, api: new PublicApi(platform, sandbox.task) };
+    return phase === 'preparing' ? prepare(context) : phase === 'steps' ? moveStep(context) : collect(context);
+  });
 }
 
 /** A step that has failed stays the verdict, whatever goes wrong after it. */
