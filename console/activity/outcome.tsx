@@ -2,7 +2,7 @@ import { ShieldCheck } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { ActivityOutcome } from '../../protocol/activity.ts';
 import type { ActivityEntry } from '../../sdk/index.ts';
-import { Badge, type Tone } from '../ui/badge.tsx';
+import { Badge, DotBadge, type Tone } from '../ui/badge.tsx';
 
 export const OUTCOMES: Record<ActivityOutcome, { label: string; tone: Tone }> = {
   ok: { label: 'OK', tone: 'success' },
@@ -12,11 +12,7 @@ export const OUTCOMES: Record<ActivityOutcome, { label: string; tone: Tone }> = 
 };
 
 export function OutcomeBadge({ outcome }: ActivityEntry): ReactNode {
-  return (
-    <Badge dot tone={OUTCOMES[outcome].tone}>
-      {OUTCOMES[outcome].label}
-    </Badge>
-  );
+  return <DotBadge {...OUTCOMES[outcome]} />;
 }
 
 /** The answer to a tool's confirmation, if it had one. */

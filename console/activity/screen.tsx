@@ -1,9 +1,8 @@
 import { formatDuration } from '../../protocol/durations.ts';
 import './activity.css';
 import { useQuery } from '@tanstack/react-query';
-import { Download, ScrollText, SearchX } from 'lucide-react';
+import { Download, ScrollText } from 'lucide-react';
 import type { ReactNode } from 'react';
-import { navigate } from 'wouter/use-browser-location';
 import type { ExportFormat } from '../../protocol/activity.ts';
 import type { ActivityEntry } from '../../sdk/index.ts';
 import { useAction } from '../app/queries.ts';
@@ -12,12 +11,11 @@ import { useUrlState } from '../app/url-state.ts';
 import { useKeyNames } from '../keys/names.ts';
 import { visible } from '../sandbox/files/paths.ts';
 import { Button } from '../ui/button.tsx';
-import { collect } from '../ui/collect.ts';
 import { download } from '../ui/download.ts';
 import { Page } from '../ui/page.tsx';
 import { ShowMore, usePaged } from '../ui/paged.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyState, NoMatch, QueryView } from '../ui/states.tsx';
+import { type Column, RowOpener, Table } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { addressOf, EntryDialog } from './entry.tsx';
 import { Filters, useFilter } from './filter.tsx';
@@ -33,10 +31,8 @@ export function ActivityScreen(): ReactNode {
   const [opened, open] = useUrlState('entry', '');
   const entries = usePaged(
     ['activity', filter],
-    async (cursor) => {
-      const { entries, nextCursor } = await client.activity.list({ ...filter, cursor, limit: 50 });
-      return { items: entries, nextCursor };
-    },
+    'entries',
+    (cursor) => client.activity.list({ ...filter, cursor, limit: 50 }),
     LOOK_MS,
   );
   const totals = useQuery({
@@ -46,7 +42,10 @@ export function ActivityScreen(): ReactNode {
     refetchInterval: ({ state }) => LOOK_MS + (state.data?.count ?? 0) * 20,
   });
   const save = useAction(async (format: ExportFormat) =>
-    download(`activity.${format}`, new Blob(await collect(client.activity.export({ ...filter, format }))).stream()),
+    download(
+      `activity.${format}`,
+      new Blob(await Array.fromAsync(client.activity.export({ ...filter, format }))).stream(),
+    ),
   );
   const exports = (['csv', 'jsonl'] as const).map((format) => (
     <Button
@@ -59,12 +58,7 @@ export function ActivityScreen(): ReactNode {
     </Button>
   ));
   const empty = narrowed ? (
-    <EmptyState
-      icon={SearchX}
-      tone="neutral"
-      title="No entry matches"
-      action={<Button onPress={() => navigate('/activity')}>Clear the filters</Button>}
-    />
+    <NoMatch title="No entry matches" />
   ) : (
     <EmptyState
       icon={ScrollText}
@@ -104,9 +98,7 @@ function Entries({ rows, onOpen }: { rows: ActivityEntry[]; onOpen(entry: Activi
       header: 'Action',
       cell: (entry) => (
         <div className="activity-what">
-          <button type="button" className="row-opener" onClick={() => onOpen(entry)}>
-            {entry.action}
-          </button>
+          <RowOpener name={entry.action} onOpen={() => onOpen(entry)} />
           <div className="row">
             <span className="mono muted truncate">
               {visible([...new Set([entry.tool, entry.target])].join(' ').replace(/\s+/g, ' ').trim())}
@@ -138,5 +130,5 @@ function Entries({ rows, onOpen }: { rows: ActivityEntry[]; onOpen(entry: Activi
     },
     { header: 'When', width: 104, align: 'end', wideOnly: true, cell: ({ timestamp }) => <Time at={timestamp} /> },
   ];
-  return <Table label="Activity" columns={columns} rows={rows} rowKey={({ id }) => id} onOpen={onOpen} />;
+  return <Table label="Activity" columns={columns} rows={rows} rowKey="id" onOpen={onOpen} />;
 }

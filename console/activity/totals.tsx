@@ -3,7 +3,7 @@ import type { ActivityOutcome } from '../../protocol/activity.ts';
 import type { ActivityTotals } from '../../sdk/index.ts';
 import { useUrlState } from '../app/url-state.ts';
 import { Chart } from '../ui/chart.tsx';
-import { Segments } from '../ui/fields.tsx';
+import { optionsOf, Segments } from '../ui/fields.tsx';
 import { formatCompact, formatNumber, formatShare } from '../ui/format.ts';
 import { Meter } from '../ui/meter.tsx';
 import { Card, Stats } from '../ui/page.tsx';
@@ -65,15 +65,12 @@ function Ranking({ totals }: { totals: ActivityTotals }): ReactNode {
     .sort(([, a], [, b]) => sum(b) - sum(a))
     .slice(0, RANKED);
   const most = sum(ranked[0]?.[1] ?? {});
-  const options = [
-    { value: 'action', label: 'Actions' },
-    { value: 'tool', label: 'Tools' },
-  ];
+  const options = optionsOf({ action: 'Actions', tool: 'Tools' });
   return (
     <Card title="Most frequent" actions={<Segments label="Rank" value={by} onChange={setBy} options={options} />}>
       {ranked.length === 0 && <p className="muted small">None in this period.</p>}
       {ranked.map(([name, counts]) => (
-        <button key={name} type="button" className="activity-rank" onClick={() => narrow(name)}>
+        <button key={name} type="button" className="plain activity-rank" onClick={() => narrow(name)}>
           <span className="mono truncate">{name}</span>
           <Meter parts={outcomes.map((each) => ({ share: (counts[each] ?? 0) / most, tone: OUTCOMES[each].tone }))} />
           <span className="muted small">{formatCompact(sum(counts))}</span>

@@ -6,8 +6,8 @@ import { WORKSPACE } from '../../protocol/task.ts';
 import type { AgentInfo, Sandbox } from '../../sdk/index.ts';
 import { refresh, useAction } from '../app/queries.ts';
 import { useIsAdmin } from '../app/session.ts';
-import { Badge } from '../ui/badge.tsx';
-import { Button } from '../ui/button.tsx';
+import { DotBadge } from '../ui/badge.tsx';
+import { Button, starts } from '../ui/button.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
 import { Select, TextField } from '../ui/fields.tsx';
 import { AGENT_NAMES, agentsKey, MODE_NAMES } from './names.ts';
@@ -43,9 +43,10 @@ export function AgentCard(props: AgentProps): ReactNode {
     <section className="card agent-card stack tight" aria-label={label}>
       <div className="row">
         <h2 className="grow">{label}</h2>
-        <Badge dot tone={credentialsAvailable ? 'success' : 'warning'}>
-          {credentialsAvailable ? 'Key found' : 'No key'}
-        </Badge>
+        <DotBadge
+          label={credentialsAvailable ? 'Key found' : 'No key'}
+          tone={credentialsAvailable ? 'success' : 'warning'}
+        />
       </div>
       <p className="muted small grow">
         {credentialSource ? SOURCES[credentialSource] : `Needs ${NEEDS[name]}. `}
@@ -60,7 +61,7 @@ export function AgentCard(props: AgentProps): ReactNode {
             New session
           </Button>
         ) : (
-          <Button compact icon={Download} isPending={install.isPending} onPress={() => install.mutate()}>
+          <Button compact icon={Download} {...starts(install)}>
             {install.isPending ? 'Installing' : 'Install'}
           </Button>
         )}

@@ -7,28 +7,16 @@ import type { TabProps } from '../sandbox/tab-props.ts';
 import { Composer } from '../transcript/composer.tsx';
 import { useFollowed } from '../transcript/follow.ts';
 import { Transcript } from '../transcript/transcript.tsx';
-import { Badge } from '../ui/badge.tsx';
+import { DotBadge } from '../ui/badge.tsx';
 import { IconButton } from '../ui/button.tsx';
-import { collect } from '../ui/collect.ts';
 import { confirm } from '../ui/confirm.tsx';
 import { EmptyState, ErrorNotice, QueryView } from '../ui/states.tsx';
 import { AGENT_NAMES, agentsKey, MODE_NAMES } from './names.ts';
 import { turnsOf } from './turns.ts';
 
 export function SessionBadge({ turnId, permissions }: AgentSessionInfo): ReactNode {
-  if (permissions.length > 0)
-    return (
-      <Badge dot="busy" tone="warning">
-        Needs approval
-      </Badge>
-    );
-  return turnId ? (
-    <Badge dot="busy" tone="info">
-      Working
-    </Badge>
-  ) : (
-    <Badge dot>Idle</Badge>
-  );
+  if (permissions.length > 0) return <DotBadge label="Needs approval" busy tone="warning" />;
+  return turnId ? <DotBadge label="Working" busy tone="info" /> : <DotBadge label="Idle" />;
 }
 
 function remove(sandbox: Sandbox, { id, agent }: AgentSessionInfo, onDeleted: () => void): void {
@@ -58,7 +46,7 @@ export function SessionView({ sandbox, observer, info, onClose }: SessionProps):
   const look = (): Promise<unknown> => Promise.all([refresh(agentsKey(sandbox.id, 'sessions')), refresh(historyKey)]);
   const history = useQuery({
     queryKey: historyKey,
-    queryFn: async () => turnsOf(await collect(watched.history()), name),
+    queryFn: async () => turnsOf(await Array.fromAsync(watched.history()), name),
     // Another client's turn may begin and end between two looks at the session.
     refetchInterval: info.turnId ? false : 5 * LIVE_MS,
     gcTime: 0,

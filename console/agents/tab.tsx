@@ -8,7 +8,7 @@ import { useUrlState } from '../app/url-state.ts';
 import type { TabProps } from '../sandbox/tab-props.ts';
 import { Button } from '../ui/button.tsx';
 import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { type Column, QueryTable, RowOpener } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { AgentCard } from './agent-card.tsx';
 import { AGENT_NAMES, agentsKey, MODE_NAMES } from './names.ts';
@@ -49,11 +49,7 @@ export function AgentsTab({ sandbox, observer }: TabProps): ReactNode {
   const columns: Column<AgentSessionInfo>[] = [
     {
       header: 'Session',
-      cell: ({ id }) => (
-        <button type="button" className="row-opener" onClick={() => choose(id)}>
-          {id}
-        </button>
-      ),
+      cell: ({ id }) => <RowOpener name={id} onOpen={() => choose(id)} />,
     },
     { header: 'Agent', width: 130, wideOnly: true, cell: ({ agent }) => AGENT_NAMES[agent] },
     { header: 'Permissions', width: 170, wideOnly: true, cell: ({ mode }) => MODE_NAMES[mode] },
@@ -76,17 +72,14 @@ export function AgentsTab({ sandbox, observer }: TabProps): ReactNode {
           </div>
         )}
       </QueryView>
-      <QueryView query={sessions} empty={empty}>
-        {(rows) => (
-          <Table
-            label="Sessions"
-            columns={columns}
-            rows={rows}
-            rowKey={({ id }) => id}
-            onOpen={({ id }) => choose(id)}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={sessions}
+        empty={empty}
+        label="Sessions"
+        columns={columns}
+        rowKey="id"
+        onOpen={({ id }) => choose(id)}
+      />
     </div>
   );
 }

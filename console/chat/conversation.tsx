@@ -1,5 +1,5 @@
 import { useQuery } from '@tanstack/react-query';
-import { Box, ChevronLeft, Compass, MessagesSquare, RotateCw, Settings2, Trash2 } from 'lucide-react';
+import { Box, Compass, MessagesSquare, RotateCw, Settings2, Trash2 } from 'lucide-react';
 import { type ReactNode, useEffect, useMemo, useState } from 'react';
 import { navigate } from 'wouter/use-browser-location';
 import type { ConversationSettings } from '../../protocol/chat.ts';
@@ -12,7 +12,7 @@ import { ModelPicker } from '../models/picker.tsx';
 import { Composer } from '../transcript/composer.tsx';
 import { useFollowed } from '../transcript/follow.ts';
 import { Transcript } from '../transcript/transcript.tsx';
-import { Button, IconButton, LinkButton } from '../ui/button.tsx';
+import { BackButton, Button, LinkButton, starts } from '../ui/button.tsx';
 import { confirm } from '../ui/confirm.tsx';
 import { formatMoney } from '../ui/format.ts';
 import { ActionMenu } from '../ui/menu.tsx';
@@ -23,15 +23,7 @@ import { SettingsDialog } from './settings.tsx';
 import { turnOf } from './turns.ts';
 
 export function BackToList(): ReactNode {
-  return (
-    <IconButton
-      compact
-      className="icon-only narrow-only"
-      label="All conversations"
-      icon={ChevronLeft}
-      onPress={() => navigate('/chat')}
-    />
-  );
+  return <BackButton label="All conversations" onPress={() => navigate('/chat')} />;
 }
 
 export function ConversationView({ id }: { id: string }): ReactNode {
@@ -93,7 +85,7 @@ function Thread({ conversation, info }: { conversation: Conversation; info: Conv
   const bind = useAction((chosen: string) => update({ sandboxId: chosen || null }));
   const rerun = useAction(() => conversation.start({ rerun: true }).finally(look));
   const again = (
-    <Button compact variant="ghost" icon={RotateCw} isPending={rerun.isPending} onPress={() => rerun.mutate()}>
+    <Button compact variant="ghost" icon={RotateCw} {...starts(rerun)}>
       Run again
     </Button>
   );

@@ -6,7 +6,7 @@ import { Link, useParams } from 'wouter';
 import { LIVE_MS } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { useUrlState } from '../app/url-state.ts';
-import { Badge } from '../ui/badge.tsx';
+import { DotBadge } from '../ui/badge.tsx';
 import { LinkButton } from '../ui/button.tsx';
 import { classes } from '../ui/classes.ts';
 import { Page } from '../ui/page.tsx';
@@ -22,14 +22,7 @@ export function ChatScreen(): ReactNode {
   const { chat } = useClient();
   // A phone shows one pane at a time, so it must be told when to show a new conversation in place of the list.
   const [fresh] = useUrlState('new', '');
-  const list = usePaged(
-    CONVERSATIONS,
-    async (cursor) => {
-      const { conversations, nextCursor } = await chat.page({ cursor, limit: 50 });
-      return { items: conversations, nextCursor };
-    },
-    3 * LIVE_MS,
-  );
+  const list = usePaged(CONVERSATIONS, 'conversations', (cursor) => chat.page({ cursor, limit: 50 }), 3 * LIVE_MS);
   const create = (
     <LinkButton href="/chat?new=1" icon={SquarePen}>
       New chat
@@ -51,7 +44,7 @@ export function ChatScreen(): ReactNode {
                   <Link
                     key={each.id}
                     href={`/chat/${each.id}`}
-                    className="choice"
+                    className="plain choice"
                     aria-current={each.id === id ? 'page' : undefined}
                   >
                     <span className="strong truncate">{titleOf(each)}</span>
@@ -60,11 +53,7 @@ export function ChatScreen(): ReactNode {
                         <Time at={each.updatedAt} />
                         {each.sandboxId && ` · ${each.sandboxId}`}
                       </span>
-                      {each.turnId && (
-                        <Badge dot="busy" tone="info">
-                          Replying
-                        </Badge>
-                      )}
+                      {each.turnId && <DotBadge label="Replying" busy tone="info" />}
                     </span>
                   </Link>
                 ))}

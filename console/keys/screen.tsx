@@ -9,13 +9,12 @@ import { useUrlState } from '../app/url-state.ts';
 import { visible } from '../sandbox/files/paths.ts';
 import { Badge } from '../ui/badge.tsx';
 import { Button } from '../ui/button.tsx';
-import { collect } from '../ui/collect.ts';
 import { confirm } from '../ui/confirm.tsx';
 import { formatDateTime } from '../ui/format.ts';
 import { Page } from '../ui/page.tsx';
 import { ShownOnce } from '../ui/shown-once.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard, QueryView } from '../ui/states.tsx';
+import { actionsColumn, type Column, Table } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { CreateKeyDialog, TenantDialog } from './dialogs.tsx';
 import { ROLES } from './roles.tsx';
@@ -31,7 +30,7 @@ export function KeysScreen(): ReactNode {
   const [secrets, setSecrets] = useState<Record<string, string>>();
   const query = useQuery({
     queryKey: ['keys', tenant],
-    queryFn: async () => (await collect(client.keys.all({ tenant }))).sort(activeThenNewest),
+    queryFn: async () => (await Array.fromAsync(client.keys.all({ tenant }))).sort(activeThenNewest),
   });
   const close = (): void => setDialog(undefined);
   const actions = (
@@ -47,15 +46,13 @@ export function KeysScreen(): ReactNode {
     </>
   );
   const empty = (
-    <div className="card">
-      <EmptyState
-        icon={KeyRound}
-        title="This tenant has no keys"
-        code={`await client.keys.create({ tenant: '${tenant}', role: 'admin' });`}
-      >
-        A tenant begins with its first key.
-      </EmptyState>
-    </div>
+    <EmptyCard
+      icon={KeyRound}
+      title="This tenant has no keys"
+      code={`await client.keys.create({ tenant: '${tenant}', role: 'admin' });`}
+    >
+      A tenant begins with its first key.
+    </EmptyCard>
   );
   return (
     <Page
@@ -100,20 +97,15 @@ function Keys({ keys }: { keys: KeyInfo[] }): ReactNode {
       cell: ({ role }) => <Badge tone={role === 'admin' ? 'info' : 'neutral'}>{ROLES[role]}</Badge>,
     },
     { header: 'Created', width: 120, align: 'end', wideOnly: true, cell: ({ createdAt }) => <Time at={createdAt} /> },
-    {
-      header: 'Actions',
-      hideHeader: true,
-      width: 100,
-      align: 'end',
-      cell: (key) =>
-        key.revokedAt ? (
-          <Badge title={formatDateTime(key.revokedAt)}>Revoked</Badge>
-        ) : (
-          <Button compact aria-label={`Revoke ${key.name || key.id}`} onPress={() => revoke(key)}>
-            Revoke
-          </Button>
-        ),
-    },
+    actionsColumn(100, (key) =>
+      key.revokedAt ? (
+        <Badge title={formatDateTime(key.revokedAt)}>Revoked</Badge>
+      ) : (
+        <Button compact aria-label={`Revoke ${key.name || key.id}`} onPress={() => revoke(key)}>
+          Revoke
+        </Button>
+      ),
+    ),
   ];
-  return <Table label="API keys" columns={columns} rows={keys} rowKey={({ id }) => id} />;
+  return <Table label="API keys" columns={columns} rows={keys} rowKey="id" />;
 }

@@ -1,7 +1,7 @@
 import { useInfiniteQuery, useQuery } from '@tanstack/react-query';
 import { Captions, Plus } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
-import { Link, useLocation } from 'wouter';
+import { useLocation } from 'wouter';
 import { type MeetingInfo, PLATFORM_TITLES } from '../../protocol/meetings.ts';
 import { LIVE_MS } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
@@ -10,8 +10,8 @@ import { Button } from '../ui/button.tsx';
 import { Select } from '../ui/fields.tsx';
 import { formatNumber } from '../ui/format.ts';
 import { Page } from '../ui/page.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyState } from '../ui/states.tsx';
+import { type Column, NameLink, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { StartDialog } from './start-dialog.tsx';
 import { StatusBadge } from './status.tsx';
@@ -26,11 +26,7 @@ const hrefOf = ({ meetingId }: MeetingInfo): string => `/meetings/${meetingId}`;
 const COLUMNS: Column<MeetingInfo>[] = [
   {
     header: 'Title',
-    cell: (meeting) => (
-      <div className="truncate strong">
-        <Link href={hrefOf(meeting)}>{meeting.title}</Link>
-      </div>
-    ),
+    cell: (meeting) => <NameLink href={hrefOf(meeting)}>{meeting.title}</NameLink>,
   },
   { header: 'Status', width: 130, cell: ({ status }) => <StatusBadge status={status} /> },
   { header: 'Project', wideOnly: true, cell: ({ project }) => <div className="truncate">{project}</div> },
@@ -76,17 +72,14 @@ export function MeetingList(): ReactNode {
   );
   return (
     <Page title="Meetings" actions={actions}>
-      <QueryView query={{ data: data?.pages.flatMap((page) => page.meetings), error, refetch }} empty={empty}>
-        {(rows) => (
-          <Table
-            label="Meetings"
-            rows={rows}
-            columns={COLUMNS}
-            rowKey={hrefOf}
-            onOpen={(row) => navigate(hrefOf(row))}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={{ data: data?.pages.flatMap((page) => page.meetings), error, refetch }}
+        empty={empty}
+        label="Meetings"
+        columns={COLUMNS}
+        rowKey="meetingId"
+        onOpen={(row) => navigate(hrefOf(row))}
+      />
       {hasNextPage && (
         <Button isPending={isFetchingNextPage} onPress={() => fetchNextPage()}>
           Show older meetings

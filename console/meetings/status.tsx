@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { isOver, type MeetingStatus } from '../../protocol/meetings.ts';
-import { Badge, type Tone } from '../ui/badge.tsx';
+import { DotBadge, type Tone } from '../ui/badge.tsx';
 
 const STATUSES: Record<MeetingStatus, [label: string, tone: Tone]> = {
   joining: ['Joining', 'info'],
@@ -13,9 +13,5 @@ const STATUSES: Record<MeetingStatus, [label: string, tone: Tone]> = {
 
 export function StatusBadge({ status }: { status: MeetingStatus }): ReactNode {
   const [label, tone] = STATUSES[status];
-  return (
-    <Badge tone={tone} dot={isOver(status) || 'busy'}>
-      {label}
-    </Badge>
-  );
+  return <DotBadge label={label} tone={tone} busy={!isOver(status)} />;
 }

@@ -6,7 +6,7 @@ import { useStore } from '../app/store.ts';
 import { useUrlState } from '../app/url-state.ts';
 import { Badge } from '../ui/badge.tsx';
 import { IconButton } from '../ui/button.tsx';
-import { Checkbox, SearchField, Select } from '../ui/fields.tsx';
+import { Checkbox, optionsOf, SearchField, Select } from '../ui/fields.tsx';
 import { formatCompact } from '../ui/format.ts';
 import { EmptyState } from '../ui/states.tsx';
 import { CAPABILITIES, favourites, formatPrice, isLocked, recent, toggled } from './catalogue.ts';
@@ -22,15 +22,10 @@ export interface ViewProps {
   onChoose(model: ModelInfo): void;
 }
 
-const anyOr = (label: string, options: [string, string][]): { value: string; label: string }[] => [
-  { value: '', label },
-  ...options.map(([value, label]) => ({ value, label })),
-];
-
-const CATEGORIES = anyOr(
-  'Any category',
-  modelCategory.options.map((name) => [name, name.replace(/^./, (first) => first.toUpperCase())]),
-);
+const CATEGORIES = ['', ...modelCategory.options].map((value) => ({
+  value,
+  label: value.replace(/^./, (first) => first.toUpperCase()) || 'Any category',
+}));
 
 export function Browse(props: ViewProps): ReactNode {
   const { models, onChoose } = props;
@@ -85,10 +80,7 @@ export function Browse(props: ViewProps): ReactNode {
           label="Provider"
           value={provider}
           onChange={setProvider}
-          options={anyOr(
-            'Any provider',
-            providers.map((name) => [name, name]),
-          )}
+          options={['', ...providers].map((value) => ({ value, label: value || 'Any provider' }))}
         />
         <Select hideLabel label="Category" value={category} onChange={setCategory} options={CATEGORIES} />
         <Select
@@ -96,7 +88,7 @@ export function Browse(props: ViewProps): ReactNode {
           label="Capability"
           value={capability}
           onChange={setCapability}
-          options={anyOr('Any capability', Object.entries(CAPABILITIES))}
+          options={optionsOf({ '': 'Any capability', ...CAPABILITIES })}
         />
         <Checkbox label="Hide locked" checked={locked !== ''} onChange={(hide) => setLocked(hide ? 'hide' : '')} />
       </div>
@@ -137,7 +129,7 @@ function Row({
     <div className="model-row row" data-model={id}>
       <button
         type="button"
-        className="model-choice"
+        className="plain model-choice"
         title={id}
         aria-disabled={isLocked(model)}
         onClick={() => isLocked(model) || onChoose(model)}

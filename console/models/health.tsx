@@ -1,7 +1,7 @@
 import { Lock } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { ModelInfo } from '../../sdk/index.ts';
-import { Badge } from '../ui/badge.tsx';
+import { Badge, DotBadge } from '../ui/badge.tsx';
 
 export function Health({ availability: { status, reason } }: ModelInfo): ReactNode {
   if (status === 'unavailable')
@@ -12,8 +12,10 @@ export function Health({ availability: { status, reason } }: ModelInfo): ReactNo
       </Badge>
     );
   return (
-    <Badge dot tone={status === 'available' ? 'success' : 'warning'} title={reason}>
-      {status === 'available' ? 'Available' : 'Degraded'}
-    </Badge>
+    <DotBadge
+      label={status === 'available' ? 'Available' : 'Degraded'}
+      tone={status === 'available' ? 'success' : 'warning'}
+      title={reason}
+    />
   );
 }

@@ -10,10 +10,9 @@ import { confirm } from '../ui/confirm.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
 import { TextField } from '../ui/fields.tsx';
 import { formatNumber } from '../ui/format.ts';
-import { ActionMenu } from '../ui/menu.tsx';
 import { NumberField, optionalNumber } from '../ui/number-field.tsx';
-import { EmptyState } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard } from '../ui/states.tsx';
+import { type Column, menuColumn, Table } from '../ui/table.tsx';
 import { useConfigure } from './settings.ts';
 
 type Limit = ModelLimit & { pattern: string };
@@ -43,21 +42,13 @@ export function Limits({ settings }: { settings: ModelSettings }): ReactNode {
       wideOnly: true,
       cell: ({ requestsPerMinute: rate }) => (rate ? formatNumber(rate) : 'Any'),
     },
-    {
-      header: 'Actions',
-      hideHeader: true,
-      width: 52,
-      align: 'end',
-      cell: (limit) => (
-        <ActionMenu
-          label={`Actions for ${limit.pattern}`}
-          actions={[
-            { label: 'Edit', icon: Pencil, onAction: () => setEditing(limit) },
-            { label: 'Remove', icon: Trash2, danger: true, onAction: () => remove(limit.pattern) },
-          ]}
-        />
-      ),
-    },
+    menuColumn(
+      ({ pattern }) => pattern,
+      (limit) => [
+        { label: 'Edit', icon: Pencil, onAction: () => setEditing(limit) },
+        { label: 'Remove', icon: Trash2, danger: true, onAction: () => remove(limit.pattern) },
+      ],
+    ),
   ];
   return (
     <>
@@ -68,13 +59,11 @@ export function Limits({ settings }: { settings: ModelSettings }): ReactNode {
         </Button>
       </div>
       {rows.length > 0 ? (
-        <Table label="Limits" columns={columns} rows={rows} rowKey={({ pattern }) => pattern} />
+        <Table label="Limits" columns={columns} rows={rows} rowKey="pattern" />
       ) : (
-        <div className="card">
-          <EmptyState icon={Gauge} title="No limits yet" code={SAMPLE}>
-            Keep dear models to admins, or cap how often they are called.
-          </EmptyState>
-        </div>
+        <EmptyCard icon={Gauge} title="No limits yet" code={SAMPLE}>
+          Keep dear models to admins, or cap how often they are called.
+        </EmptyCard>
       )}
       {editing && <LimitDialog limit={editing} settings={settings} onClose={() => setEditing(undefined)} />}
     </>

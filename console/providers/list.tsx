@@ -4,12 +4,11 @@ import { type ReactNode, useState } from 'react';
 import type { ModelSettings, ProviderInfo } from '../../sdk/index.ts';
 import { useAction } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
-import { Badge } from '../ui/badge.tsx';
-import { Button } from '../ui/button.tsx';
+import { Badge, DotBadge } from '../ui/badge.tsx';
+import { Button, starts } from '../ui/button.tsx';
 import { confirm } from '../ui/confirm.tsx';
-import { ActionMenu } from '../ui/menu.tsx';
-import { QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import type { MenuAction } from '../ui/menu.tsx';
+import { type Column, menuColumn, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { providerTitle } from './names.ts';
 import { ProviderDialog } from './provider-dialog.tsx';
@@ -20,17 +19,8 @@ const LOOK_MS = 10_000;
 
 function Health({ availability: { status, lastChecked } }: ProviderInfo): ReactNode {
   if (status === 'unavailable') return <Badge>Not set up</Badge>;
-  if (status === 'degraded')
-    return (
-      <Badge dot tone="warning">
-        Failing
-      </Badge>
-    );
-  return (
-    <Badge dot tone={lastChecked ? 'success' : 'info'}>
-      {lastChecked ? 'Healthy' : 'Not checked'}
-    </Badge>
-  );
+  if (status === 'degraded') return <DotBadge label="Failing" tone="warning" />;
+  return <DotBadge label={lastChecked ? 'Healthy' : 'Not checked'} tone={lastChecked ? 'success' : 'info'} />;
 }
 
 export function Providers({ settings }: { settings: ModelSettings }): ReactNode {
@@ -50,7 +40,7 @@ export function Providers({ settings }: { settings: ModelSettings }): ReactNode 
   });
   const isStored = (secret: string): boolean => secrets?.some(({ name }) => name === secret) ?? false;
 
-  function menuOf(provider: ProviderInfo): ReactNode {
+  function actionsOf(provider: ProviderInfo): (MenuAction | false)[] {
     const { name, kind, secret } = provider;
     const title = providerTitle(name);
     const own = kind === 'openai-compatible';
@@ -61,32 +51,27 @@ export function Providers({ settings }: { settings: ModelSettings }): ReactNode 
         action: own ? 'Remove' : 'Reset',
         run: () => configure({ providers: { [name]: null } }),
       });
-    return (
-      <ActionMenu
-        label={`Actions for ${title}`}
-        actions={[
-          secret !== null && {
-            label: isStored(secret) ? 'Replace the key' : 'Add a key',
-            icon: KeyRound,
-            onAction: () => setKeying(secret),
-          },
-          { label: 'URL and models', icon: Settings2, onAction: () => setEditing(provider) },
-          secret !== null &&
-            isStored(secret) && {
-              label: 'Delete the key',
-              icon: Trash2,
-              danger: true,
-              onAction: () => askToDelete(client, secret),
-            },
-          Object.hasOwn(settings.providers, name) && {
-            label: own ? 'Remove' : 'Reset its settings',
-            icon: Trash2,
-            danger: true,
-            onAction: remove,
-          },
-        ]}
-      />
-    );
+    return [
+      secret !== null && {
+        label: isStored(secret) ? 'Replace the key' : 'Add a key',
+        icon: KeyRound,
+        onAction: () => setKeying(secret),
+      },
+      { label: 'URL and models', icon: Settings2, onAction: () => setEditing(provider) },
+      secret !== null &&
+        isStored(secret) && {
+          label: 'Delete the key',
+          icon: Trash2,
+          danger: true,
+          onAction: () => askToDelete(client, secret),
+        },
+      Object.hasOwn(settings.providers, name) && {
+        label: own ? 'Remove' : 'Reset its settings',
+        icon: Trash2,
+        danger: true,
+        onAction: remove,
+      },
+    ];
   }
 
   function keyOf(provider: ProviderInfo): ReactNode {
@@ -136,22 +121,20 @@ export function Providers({ settings }: { settings: ModelSettings }): ReactNode 
       wideOnly: true,
       cell: ({ availability: { lastChecked } }) => lastChecked && <Time at={lastChecked} />,
     },
-    { header: 'Actions', hideHeader: true, width: 52, align: 'end', cell: menuOf },
+    menuColumn(({ name }) => providerTitle(name), actionsOf),
   ];
   return (
     <>
       <div className="row wrap">
         <p className="muted grow wide-only">A check costs no tokens.</p>
-        <Button icon={HeartPulse} isPending={check.isPending} onPress={() => check.mutate()}>
+        <Button icon={HeartPulse} {...starts(check)}>
           Check now
         </Button>
         <Button variant="primary" icon={Plus} onPress={() => setEditing('new')}>
           Add a server
         </Button>
       </div>
-      <QueryView query={query}>
-        {(rows) => <Table label="Providers" columns={columns} rows={rows} rowKey={({ name }) => name} />}
-      </QueryView>
+      <QueryTable query={query} label="Providers" columns={columns} rowKey="name" />
       {keying && <SecretDialog name={keying} onClose={() => setKeying(undefined)} />}
       {editing && (
         <ProviderDialog

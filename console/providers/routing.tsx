@@ -6,7 +6,7 @@ import type { ModelSettings } from '../../sdk/index.ts';
 import { useClient } from '../app/session.ts';
 import { Badge } from '../ui/badge.tsx';
 import { IconButton } from '../ui/button.tsx';
-import { Segments, Select } from '../ui/fields.tsx';
+import { optionsOf, Segments, Select } from '../ui/fields.tsx';
 import { Form } from '../ui/form.tsx';
 import { NumberField, parseNumber } from '../ui/number-field.tsx';
 import { Card } from '../ui/page.tsx';
@@ -22,10 +22,7 @@ const WAITS = {
 };
 type Wait = keyof typeof WAITS;
 
-const MODES = [
-  { value: 'automatic', label: 'Automatic' },
-  { value: 'ordered', label: 'In this order' },
-] as const;
+const MODES = optionsOf({ automatic: 'Automatic', ordered: 'In this order' });
 
 export function Routing({ settings }: { settings: ModelSettings }): ReactNode {
   const client = useClient();

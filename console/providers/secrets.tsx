@@ -6,9 +6,8 @@ import { Button } from '../ui/button.tsx';
 import { confirm } from '../ui/confirm.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
 import { Checkbox, TextField } from '../ui/fields.tsx';
-import { ActionMenu } from '../ui/menu.tsx';
-import { EmptyState, Notice, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard, Notice } from '../ui/states.tsx';
+import { type Column, menuColumn, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { refreshModels, useSecrets } from './settings.ts';
 
@@ -74,27 +73,15 @@ export function Secrets(): ReactNode {
   const columns: Column<SecretInfo>[] = [
     { header: 'Name', cell: ({ name }) => <div className="mono strong truncate">{name}</div> },
     { header: 'Updated', width: 110, align: 'end', cell: ({ updatedAt }) => <Time at={updatedAt} /> },
-    {
-      header: 'Actions',
-      hideHeader: true,
-      width: 52,
-      align: 'end',
-      cell: ({ name }) => (
-        <ActionMenu
-          label={`Actions for ${name}`}
-          actions={[
-            { label: 'Replace', icon: Pencil, onAction: () => setEditing(name) },
-            { label: 'Delete', icon: Trash2, danger: true, onAction: () => askToDelete(client, name) },
-          ]}
-        />
-      ),
-    },
+    menuColumn(
+      ({ name }) => name,
+      ({ name }) => [
+        { label: 'Replace', icon: Pencil, onAction: () => setEditing(name) },
+        { label: 'Delete', icon: Trash2, danger: true, onAction: () => askToDelete(client, name) },
+      ],
+    ),
   ];
-  const empty = (
-    <div className="card">
-      <EmptyState icon={LockKeyhole} title="No secrets yet" code="sandgate secrets set ANTHROPIC_API_KEY" />
-    </div>
-  );
+  const empty = <EmptyCard icon={LockKeyhole} title="No secrets yet" code="sandgate secrets set ANTHROPIC_API_KEY" />;
   return (
     <>
       <div className="row">
@@ -103,9 +90,7 @@ export function Secrets(): ReactNode {
           New secret
         </Button>
       </div>
-      <QueryView query={useSecrets()} empty={empty}>
-        {(rows) => <Table label="Secrets" columns={columns} rows={rows} rowKey={({ name }) => name} />}
-      </QueryView>
+      <QueryTable query={useSecrets()} empty={empty} label="Secrets" columns={columns} rowKey="name" />
       {editing !== undefined && <SecretDialog name={editing} onClose={() => setEditing(undefined)} />}
     </>
   );

@@ -99,7 +99,13 @@ function Route({ operation }: { operation: Operation }): ReactNode {
   }, [isOpen]);
   return (
     <div className="route">
-      <button ref={heading} type="button" aria-expanded={isOpen} onClick={() => open(isOpen ? '' : id)}>
+      <button
+        ref={heading}
+        type="button"
+        className="plain"
+        aria-expanded={isOpen}
+        onClick={() => open(isOpen ? '' : id)}
+      >
         <Badge tone={TONES[method] ?? 'warning'}>{method}</Badge>
         <span className="grow">
           <code className="strong">{path}</code>

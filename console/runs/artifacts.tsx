@@ -6,7 +6,7 @@ import type { ArtifactInfo } from '../../sdk/index.ts';
 import { useAction } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { visible } from '../sandbox/files/paths.ts';
-import { Button, IconButton } from '../ui/button.tsx';
+import { Button, IconButton, starts } from '../ui/button.tsx';
 import { download } from '../ui/download.ts';
 import { formatNumber } from '../ui/format.ts';
 import { QueryView } from '../ui/states.tsx';
@@ -52,13 +52,7 @@ function Artifact({ runId, artifact }: { runId: string; artifact: ArtifactInfo }
         {visible(path)}
       </span>
       <span className="muted small">{formatBytes(bytes)}</span>
-      <IconButton
-        compact
-        label={`Download ${visible(path)}`}
-        icon={Download}
-        isPending={save.isPending}
-        onPress={() => save.mutate()}
-      />
+      <IconButton compact label={`Download ${visible(path)}`} icon={Download} {...starts(save)} />
     </div>
   );
 }

@@ -1,6 +1,5 @@
-import { CirclePlay, SearchX } from 'lucide-react';
+import { CirclePlay } from 'lucide-react';
 import type { ReactNode } from 'react';
-import { Link } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
 import { formatDuration } from '../../protocol/durations.ts';
 import { runStatus } from '../../protocol/runs.ts';
@@ -9,12 +8,11 @@ import { LIVE_MS } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { useUrlState } from '../app/url-state.ts';
 import { useTemplates, useVersions, VersionPicker } from '../templates/versions.tsx';
-import { Button } from '../ui/button.tsx';
 import { Select } from '../ui/fields.tsx';
 import { Page } from '../ui/page.tsx';
 import { ShowMore, usePaged } from '../ui/paged.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyState, NoMatch } from '../ui/states.tsx';
+import { type Column, NameLink, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { STATUSES, StatusBadge, TemplateLink } from './status.tsx';
 
@@ -36,11 +34,9 @@ const COLUMNS: Column<RunInfo>[] = [
   {
     header: 'Run',
     cell: ({ id }) => (
-      <div className="truncate strong">
-        <Link href={`/runs/${id}`} title={id}>
-          {UUID.test(id) ? <code>{id.slice(0, 8)}</code> : id}
-        </Link>
-      </div>
+      <NameLink href={`/runs/${id}`} title={id}>
+        {UUID.test(id) ? <code>{id.slice(0, 8)}</code> : id}
+      </NameLink>
     ),
   },
   { header: 'Status', width: 120, cell: ({ status }) => <StatusBadge status={status} /> },
@@ -72,10 +68,8 @@ export function RunList(): ReactNode {
   const filter = { template: template || undefined, version: version || undefined, status: status || undefined };
   const query = usePaged(
     ['runs', filter],
-    async (cursor) => {
-      const { runs, nextCursor } = await client.runs.list({ ...filter, cursor, limit: 50 });
-      return { items: runs, nextCursor };
-    },
+    'runs',
+    (cursor) => client.runs.list({ ...filter, cursor, limit: 50 }),
     LIVE_MS,
   );
   const names = new Set(['', ...(useTemplates().data ?? []).map(({ name }) => name), template]);
@@ -89,12 +83,7 @@ export function RunList(): ReactNode {
 
   const empty =
     template || status ? (
-      <EmptyState
-        icon={SearchX}
-        tone="neutral"
-        title="No run matches"
-        action={<Button onPress={() => navigate('/runs')}>Clear the filters</Button>}
-      />
+      <NoMatch title="No run matches" />
     ) : (
       <EmptyState icon={CirclePlay} title="No runs yet" code={SAMPLE}>
         A pipeline runs its steps in a fresh sandbox, and keeps their logs and artifacts.
@@ -122,17 +111,14 @@ export function RunList(): ReactNode {
         />
         {versions && <VersionPicker any="All versions" versions={versions} value={version} onChange={setVersion} />}
       </div>
-      <QueryView query={query} empty={<div className="card">{empty}</div>}>
-        {(rows) => (
-          <Table
-            label="Runs"
-            columns={COLUMNS}
-            rows={rows}
-            rowKey={({ id }) => id}
-            onOpen={({ id }) => navigate(`/runs/${id}`)}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={query}
+        empty={<div className="card">{empty}</div>}
+        label="Runs"
+        columns={COLUMNS}
+        rowKey="id"
+        onOpen={({ id }) => navigate(`/runs/${id}`)}
+      />
       <ShowMore query={query} />
     </Page>
   );

@@ -3,7 +3,7 @@ import { Link } from 'wouter';
 import type { StepStatus } from '../../protocol/runs.ts';
 import type { RunInfo, RunStatus } from '../../sdk/index.ts';
 import { useVersions, versionHref } from '../templates/versions.tsx';
-import { Badge, type Tone } from '../ui/badge.tsx';
+import { DotBadge, type Tone } from '../ui/badge.tsx';
 
 export const STATUSES: Record<RunStatus | StepStatus, { label: string; tone: Tone }> = {
   queued: { label: 'Queued', tone: 'warning' },
@@ -22,11 +22,7 @@ export const STATUSES: Record<RunStatus | StepStatus, { label: string; tone: Ton
 export const isLive = (status?: RunStatus | StepStatus): boolean => status === 'queued' || status === 'running';
 
 export function StatusBadge({ status }: { status: RunStatus | StepStatus }): ReactNode {
-  return (
-    <Badge tone={STATUSES[status].tone} dot={isLive(status) ? 'busy' : true}>
-      {STATUSES[status].label}
-    </Badge>
-  );
+  return <DotBadge {...STATUSES[status]} busy={isLive(status)} />;
 }
 
 /** A run's template, and its version by its label. */

@@ -37,7 +37,7 @@ export function Steps({ runId, steps }: { runId: string; steps: StepInfo[] }): R
         <button
           key={index}
           type="button"
-          className="step"
+          className="plain step"
           aria-pressed={index === chosen}
           onClick={() => choose(String(index + 1))}
         >

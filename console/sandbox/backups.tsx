@@ -8,15 +8,13 @@ import { LIVE_MS, refresh, useAction } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { useUrlState } from '../app/url-state.ts';
 import { Button } from '../ui/button.tsx';
-import { collect } from '../ui/collect.ts';
 import { confirm } from '../ui/confirm.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
 import { download } from '../ui/download.ts';
-import { Checkbox, Segments, Select, TextField } from '../ui/fields.tsx';
+import { Checkbox, optionsOf, Segments, Select, TextField } from '../ui/fields.tsx';
 import { formatDateTime } from '../ui/format.ts';
-import { ActionMenu } from '../ui/menu.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyState } from '../ui/states.tsx';
+import { type Column, menuColumn, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { toast } from '../ui/toast.tsx';
 import type { TabProps } from './tab-props.ts';
@@ -24,10 +22,7 @@ import type { TabProps } from './tab-props.ts';
 const BACKUPS = ['backups'];
 const DAYS = [1, 3, 7, 30, 365].map((days) => ({ value: String(days), label: days === 1 ? '1 day' : `${days} days` }));
 
-const SCOPES = [
-  { value: 'own', label: 'This sandbox' },
-  { value: 'all', label: 'All sandboxes' },
-];
+const SCOPES = optionsOf({ own: 'This sandbox', all: 'All sandboxes' });
 
 const SAMPLE = `const backup = await sandbox.createBackup({ dir: '/workspace' });
 await sandbox.restoreBackup(backup);`;
@@ -42,7 +37,7 @@ export function Backups({ sandbox }: TabProps): ReactNode {
   const query = useQuery({
     queryKey: [...BACKUPS, sandboxId],
     queryFn: async () =>
-      (await collect(backups.all({ sandboxId }))).sort((a, b) => b.createdAt.localeCompare(a.createdAt)),
+      (await Array.fromAsync(backups.all({ sandboxId }))).sort((a, b) => b.createdAt.localeCompare(a.createdAt)),
     refetchInterval: 5 * LIVE_MS,
   });
   const save = useAction(async (backup: BackupInfo) =>
@@ -79,22 +74,11 @@ export function Backups({ sandbox }: TabProps): ReactNode {
     { header: 'Size', width: 96, align: 'end', wideOnly: true, cell: ({ bytes }) => formatBytes(bytes) },
     { header: 'Made', width: 104, cell: ({ createdAt }) => <Time at={createdAt} /> },
     { header: 'Expires', width: 104, wideOnly: true, cell: ({ expiresAt }) => <Time at={expiresAt} /> },
-    {
-      header: 'Actions',
-      hideHeader: true,
-      width: 52,
-      align: 'end',
-      cell: (backup) => (
-        <ActionMenu
-          label={`Actions for ${nameOf(backup)}`}
-          actions={[
-            { label: 'Restore', icon: ArchiveRestore, onAction: () => restore(backup) },
-            { label: 'Download', icon: Download, onAction: () => save.mutate(backup) },
-            { label: 'Delete', icon: Trash2, danger: true, onAction: () => remove(backup) },
-          ]}
-        />
-      ),
-    },
+    menuColumn(nameOf, (backup) => [
+      { label: 'Restore', icon: ArchiveRestore, onAction: () => restore(backup) },
+      { label: 'Download', icon: Download, onAction: () => save.mutate(backup) },
+      { label: 'Delete', icon: Trash2, danger: true, onAction: () => remove(backup) },
+    ]),
   ];
   const empty = (
     <EmptyState icon={Archive} title="No backups" code={SAMPLE}>
@@ -110,9 +94,7 @@ export function Backups({ sandbox }: TabProps): ReactNode {
           New backup
         </Button>
       </div>
-      <QueryView query={query} empty={empty}>
-        {(rows) => <Table label="Backups" columns={columns} rows={rows} rowKey={({ id }) => id} />}
-      </QueryView>
+      <QueryTable query={query} empty={empty} label="Backups" columns={columns} rowKey="id" />
       {creating && <BackupDialog sandbox={sandbox} onClose={() => setCreating(false)} />}
     </>
   );

@@ -9,7 +9,7 @@ import { costBasis, costSoFar, formatSize, type Size, sizeOf, timeAwake, useDepl
 import { Badge } from '../ui/badge.tsx';
 import { Chart } from '../ui/chart.tsx';
 import { CodeSample } from '../ui/code-sample.tsx';
-import { Segments } from '../ui/fields.tsx';
+import { optionsOf, Segments } from '../ui/fields.tsx';
 import { formatClock, formatMoney, plural } from '../ui/format.ts';
 import { Card, Facts } from '../ui/page.tsx';
 import { Notice, QueryView } from '../ui/states.tsx';
@@ -17,11 +17,7 @@ import { Time, useNow } from '../ui/time.tsx';
 import { NotRunning } from './not-running.tsx';
 import type { TabProps } from './tab-props.ts';
 
-const WINDOWS = [
-  { value: '5', label: '5 min' },
-  { value: '15', label: '15 min' },
-  { value: '60', label: '1 hour' },
-];
+const WINDOWS = optionsOf({ 5: '5 min', 15: '15 min', 60: '1 hour' });
 
 const percent = (value: number): string => `${Number(value.toFixed(1))}%`;
 

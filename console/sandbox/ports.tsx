@@ -11,7 +11,7 @@ import { confirm } from '../ui/confirm.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
 import { TextField } from '../ui/fields.tsx';
 import { EmptyState, Loading, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { actionsColumn, type Column, Table } from '../ui/table.tsx';
 import { NotRunning } from './not-running.tsx';
 import { PreviewFrame } from './preview-frame.tsx';
 import type { TabProps } from './tab-props.ts';
@@ -72,23 +72,12 @@ function ExposedPorts({ sandbox, info }: TabProps): ReactNode {
         </div>
       ),
     },
-    {
-      header: 'Actions',
-      hideHeader: true,
-      width: 84,
-      align: 'end',
-      cell: (each) => (
-        <>
-          <IconButton
-            compact
-            label={`Preview port ${each.port}`}
-            icon={Eye}
-            onPress={() => choose(String(each.port))}
-          />
-          <IconButton compact label={`Stop exposing port ${each.port}`} icon={Trash2} onPress={() => unexpose(each)} />
-        </>
-      ),
-    },
+    actionsColumn(84, (each) => (
+      <>
+        <IconButton compact label={`Preview port ${each.port}`} icon={Eye} onPress={() => choose(String(each.port))} />
+        <IconButton compact label={`Stop exposing port ${each.port}`} icon={Trash2} onPress={() => unexpose(each)} />
+      </>
+    )),
   ];
   const expose = (
     <Button variant="primary" icon={Plus} onPress={() => setExposing(true)}>
@@ -113,7 +102,7 @@ function ExposedPorts({ sandbox, info }: TabProps): ReactNode {
               label="Ports"
               columns={columns}
               rows={ports}
-              rowKey={({ port }) => String(port)}
+              rowKey="port"
               current={chosen}
               onOpen={({ port }) => choose(String(port))}
             />

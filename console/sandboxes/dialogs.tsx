@@ -6,9 +6,8 @@ import { CPU_SIZES, taskSize } from '../../protocol/task-size.ts';
 import { getSandbox, type Sandbox } from '../../sdk/index.ts';
 import { refresh } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
-import { collect } from '../ui/collect.ts';
 import { FormDialog } from '../ui/dialog.tsx';
-import { Select, TextField } from '../ui/fields.tsx';
+import { optionsOf, Select, TextField } from '../ui/fields.tsx';
 import { formatMoney } from '../ui/format.ts';
 import { toast } from '../ui/toast.tsx';
 import { formatSize, hourlyCost, useDeployment } from './cost.ts';
@@ -41,7 +40,7 @@ export function CreateDialog({ taken, onClose }: { taken: readonly string[]; onC
   const deployment = useDeployment();
   const { data: templates = [] } = useQuery({
     queryKey: ['template-choices'],
-    queryFn: () => collect(client.templates.all()),
+    queryFn: () => Array.fromAsync(client.templates.all()),
   });
   const [name, setName] = useState(() => `sandbox-${Math.random().toString(36).slice(2, 6)}`);
   const [template, setTemplate] = useState('');
@@ -101,7 +100,7 @@ export function CreateDialog({ taken, onClose }: { taken: readonly string[]; onC
         label="Sleep when idle for"
         value={sleepAfter}
         onChange={setSleepAfter}
-        options={Object.entries(SLEEP_AFTER).map(([value, label]) => ({ value, label }))}
+        options={optionsOf(SLEEP_AFTER)}
       />
     </FormDialog>
   );

@@ -1,5 +1,5 @@
 import { useQuery } from '@tanstack/react-query';
-import { Box, Plus, SearchX } from 'lucide-react';
+import { Box, Plus } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
 import { Link } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
@@ -9,12 +9,12 @@ import { LIVE_MS } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { useUrlState } from '../app/url-state.ts';
 import { Button } from '../ui/button.tsx';
-import { SearchField, Segments } from '../ui/fields.tsx';
+import { optionsOf, SearchField, Segments } from '../ui/fields.tsx';
 import { formatMoney, formatNumber } from '../ui/format.ts';
-import { ActionMenu } from '../ui/menu.tsx';
+import type { MenuAction } from '../ui/menu.tsx';
 import { Page, Stats } from '../ui/page.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard, NoMatch, QueryView } from '../ui/states.tsx';
+import { type Column, menuColumn, Table } from '../ui/table.tsx';
 import { Time, useNow } from '../ui/time.tsx';
 import {
   costBasis,
@@ -66,11 +66,9 @@ export function SandboxList(): ReactNode {
     </Button>
   );
   const empty = (
-    <div className="card">
-      <EmptyState icon={Box} title="No sandboxes yet" code={SAMPLE}>
-        A sandbox is a Linux machine for your agent’s code. Create one here, or just use one from your code.
-      </EmptyState>
-    </div>
+    <EmptyCard icon={Box} title="No sandboxes yet" code={SAMPLE}>
+      A sandbox is a Linux machine for your agent’s code. Create one here, or just use one from your code.
+    </EmptyCard>
   );
   return (
     <Page title="Sandboxes" description="Isolated machines that sleep when idle and keep their files." actions={create}>
@@ -120,10 +118,9 @@ function Listing({ sandboxes }: { sandboxes: SandboxInfo[] }): ReactNode {
     );
   });
 
-  function menuOf(info: SandboxInfo): ReactNode {
+  function actionsOf(info: SandboxInfo): (MenuAction | false)[] {
     const sandbox = getSandbox(client, info.id);
-    const actions = Object.values(lifecycleActions(sandbox, stateOf(info), () => setForking(sandbox)));
-    return <ActionMenu label={`Actions for ${info.id}`} actions={actions} />;
+    return Object.values(lifecycleActions(sandbox, stateOf(info), () => setForking(sandbox)));
   }
 
   const columns: Column<SandboxInfo>[] = [
@@ -159,7 +156,7 @@ function Listing({ sandboxes }: { sandboxes: SandboxInfo[] }): ReactNode {
       wideOnly: true,
       cell: (info) => deployment && formatMoney(costSoFar(info, deployment, now)),
     },
-    { header: 'Actions', hideHeader: true, width: 52, align: 'end', cell: menuOf },
+    menuColumn(({ id }) => id, actionsOf),
   ];
 
   return (
@@ -167,26 +164,16 @@ function Listing({ sandboxes }: { sandboxes: SandboxInfo[] }): ReactNode {
       <Totals sandboxes={sandboxes} deployment={deployment} />
       <div className="row wrap">
         <SearchField label="Search by name, template or label" value={search} onChange={setSearch} />
-        <Segments
-          label="State"
-          value={filter}
-          onChange={setFilter}
-          options={Object.entries(FILTERS).map(([value, label]) => ({ value, label }))}
-        />
+        <Segments label="State" value={filter} onChange={setFilter} options={optionsOf(FILTERS)} />
       </div>
       {rows.length === 0 ? (
-        <EmptyState
-          icon={SearchX}
-          tone="neutral"
-          title="No sandbox matches"
-          action={<Button onPress={() => navigate(location.pathname)}>Clear the filters</Button>}
-        />
+        <NoMatch title="No sandbox matches" />
       ) : (
         <Table
           label="Sandboxes"
           columns={columns}
           rows={rows}
-          rowKey={({ id }) => id}
+          rowKey="id"
           onOpen={({ id }) => navigate(`/sandboxes/${id}`)}
         />
       )}

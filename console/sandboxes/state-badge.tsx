@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
 import type { SandboxState } from '../../sdk/index.ts';
-import { Badge, type Tone } from '../ui/badge.tsx';
+import { DotBadge, type StateLook } from '../ui/badge.tsx';
 
-const LOOKS: Record<SandboxState, { label: string; tone: Tone; busy?: boolean }> = {
+const LOOKS: Record<SandboxState, StateLook> = {
   starting: { label: 'Starting', tone: 'info', busy: true },
   running: { label: 'Running', tone: 'success' },
   saving: { label: 'Saving', tone: 'warning', busy: true },
@@ -11,10 +11,5 @@ const LOOKS: Record<SandboxState, { label: string; tone: Tone; busy?: boolean }>
 };
 
 export function StateBadge({ state }: { state: SandboxState }): ReactNode {
-  const { label, tone, busy } = LOOKS[state];
-  return (
-    <Badge tone={tone} dot={busy ? 'busy' : true}>
-      {label}
-    </Badge>
-  );
+  return <DotBadge {...LOOKS[state]} />;
 }

@@ -4,7 +4,7 @@ import { budgetSettings } from '../../protocol/spending.ts';
 import type { BudgetInfo } from '../../sdk/index.ts';
 import { refresh } from '../app/queries.ts';
 import { useClient, useIsAdmin } from '../app/session.ts';
-import { Badge, type Tone } from '../ui/badge.tsx';
+import { DotBadge, type Tone } from '../ui/badge.tsx';
 import { Button } from '../ui/button.tsx';
 import { confirm } from '../ui/confirm.tsx';
 import { FormDialog } from '../ui/dialog.tsx';
@@ -71,11 +71,7 @@ function Progress({ spent, monthlyLimit, alertAt, hardStop, state }: BudgetInfo)
       </div>
       <Facts
         items={{
-          Tenant: (
-            <Badge dot tone={tone}>
-              {label}
-            </Badge>
-          ),
+          Tenant: <DotBadge label={label} tone={tone} />,
           Alert: `At ${formatShare(alertAt)}, or ${formatMoney(alertAt * monthlyLimit)}`,
           'At the limit': hardStop ? 'Calls are refused' : 'Calls go on',
         }}

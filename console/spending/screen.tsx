@@ -11,7 +11,7 @@ import { Chart } from '../ui/chart.tsx';
 import { formatCompact, formatMoney, formatNumber, formatShare, plural } from '../ui/format.ts';
 import { Meter } from '../ui/meter.tsx';
 import { Card, Page, Stats } from '../ui/page.tsx';
-import { EmptyState, Notice, QueryView } from '../ui/states.tsx';
+import { EmptyCard, Notice, QueryView } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';
 import { Budget } from './budget.tsx';
 
@@ -67,11 +67,9 @@ function Report({ report, ongoing }: { report: SpendingReport; ongoing: boolean 
   const { nameOf } = useKeyNames();
   const main =
     total.calls === 0 ? (
-      <div className="card">
-        <EmptyState icon={Wallet} title={`No calls in ${monthName(Date.parse(report.month))}`} code={SAMPLE}>
-          Each call to a model is counted here, by day, model and key.
-        </EmptyState>
-      </div>
+      <EmptyCard icon={Wallet} title={`No calls in ${monthName(Date.parse(report.month))}`} code={SAMPLE}>
+        Each call to a model is counted here, by day, model and key.
+      </EmptyCard>
     ) : (
       <Card title="Cost by day">
         <Chart
@@ -171,5 +169,5 @@ function Breakdown({ by, total, rows }: { by: string; total: SpendingTotals; row
       cell: ({ cost }) => <Meter parts={[{ share: cost / (total.cost || 1), tone: 'accent' }]} />,
     },
   ];
-  return <Table label={`Spending by ${by.toLowerCase()}`} columns={columns} rows={rows} rowKey={({ id }) => id} />;
+  return <Table label={`Spending by ${by.toLowerCase()}`} columns={columns} rows={rows} rowKey="id" />;
 }

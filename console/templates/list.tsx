@@ -1,12 +1,11 @@
 import { Layers } from 'lucide-react';
 import type { ReactNode } from 'react';
-import { Link } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
 import type { TemplateInfo } from '../../sdk/index.ts';
 import { formatNumber } from '../ui/format.ts';
 import { Page } from '../ui/page.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard } from '../ui/states.tsx';
+import { type Column, NameLink, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { useTemplates, useVersions, VersionLabel } from './versions.tsx';
 
@@ -36,11 +35,7 @@ function RunCount({ name }: TemplateInfo): ReactNode {
 const COLUMNS: Column<TemplateInfo>[] = [
   {
     header: 'Name',
-    cell: ({ name }) => (
-      <div className="truncate strong">
-        <Link href={`/templates/${name}`}>{name}</Link>
-      </div>
-    ),
+    cell: ({ name }) => <NameLink href={`/templates/${name}`}>{name}</NameLink>,
   },
   { header: 'Version', width: 210, cell: (template) => <Current {...template} /> },
   { header: 'Versions', width: 100, align: 'end', wideOnly: true, cell: (template) => <VersionCount {...template} /> },
@@ -50,25 +45,20 @@ const COLUMNS: Column<TemplateInfo>[] = [
 
 export function TemplateList(): ReactNode {
   const empty = (
-    <div className="card">
-      <EmptyState icon={Layers} title="No templates yet" code={SAMPLE}>
-        Build one, and its sandboxes have their files and packages from the start.
-      </EmptyState>
-    </div>
+    <EmptyCard icon={Layers} title="No templates yet" code={SAMPLE}>
+      Build one, and its sandboxes have their files and packages from the start.
+    </EmptyCard>
   );
   return (
     <Page title="Templates" description="Prepared environments, each with its versions.">
-      <QueryView query={useTemplates()} empty={empty}>
-        {(rows) => (
-          <Table
-            label="Templates"
-            columns={COLUMNS}
-            rows={rows}
-            rowKey={({ name }) => name}
-            onOpen={({ name }) => navigate(`/templates/${name}`)}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={useTemplates()}
+        empty={empty}
+        label="Templates"
+        columns={COLUMNS}
+        rowKey="name"
+        onOpen={({ name }) => navigate(`/templates/${name}`)}
+      />
     </Page>
   );
 }

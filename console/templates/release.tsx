@@ -4,7 +4,7 @@ import { Link } from 'wouter';
 import type { TemplateVersion } from '../../sdk/index.ts';
 import { useAction } from '../app/queries.ts';
 import { useClient, useIsAdmin } from '../app/session.ts';
-import { Button, LinkButton } from '../ui/button.tsx';
+import { Button, LinkButton, starts } from '../ui/button.tsx';
 import { CodeSample } from '../ui/code-sample.tsx';
 import { formatDateTime, plural } from '../ui/format.ts';
 import { Markdown } from '../ui/markdown.tsx';
@@ -79,7 +79,7 @@ function Changes({ template, version }: ReleaseProps): ReactNode {
   return (
     <>
       {!is_current && !hidden && (
-        <Button compact icon={CircleCheck} isPending={promote.isPending} onPress={() => promote.mutate()}>
+        <Button compact icon={CircleCheck} {...starts(promote)}>
           Make current
         </Button>
       )}

@@ -9,8 +9,8 @@ import { useUrlState } from '../app/url-state.ts';
 import { Select } from '../ui/fields.tsx';
 import { formatNumber, formatShare } from '../ui/format.ts';
 import { Meter } from '../ui/meter.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard } from '../ui/states.tsx';
+import { type Column, QueryTable } from '../ui/table.tsx';
 import { TEMPLATES, TEMPLATES_MS, VersionLabel, versionHref } from './versions.tsx';
 
 const formatMean = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 4 }).format;
@@ -75,15 +75,13 @@ export function Summary({ template, versions, current, onChoose }: SummaryProps)
     });
 
   const empty = (
-    <div className="card">
-      <EmptyState
-        icon={CirclePlay}
-        title="No runs yet"
-        code={`await client.runs.create({\n  template: '${template}',\n  steps: [{ run: 'npm test' }],\n});`}
-      >
-        Runs are summed up here, to compare one version with the next.
-      </EmptyState>
-    </div>
+    <EmptyCard
+      icon={CirclePlay}
+      title="No runs yet"
+      code={`await client.runs.create({\n  template: '${template}',\n  steps: [{ run: 'npm test' }],\n});`}
+    >
+      Runs are summed up here, to compare one version with the next.
+    </EmptyCard>
   );
   return (
     <section className="stack">
@@ -101,18 +99,15 @@ export function Summary({ template, versions, current, onChoose }: SummaryProps)
           </div>
         )}
       </div>
-      <QueryView query={query} empty={empty}>
-        {(rows) => (
-          <Table
-            label="Runs by version"
-            columns={columns}
-            rows={rows}
-            rowKey={({ version }) => version}
-            current={current}
-            onOpen={({ version }) => onChoose(version)}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={query}
+        empty={empty}
+        label="Runs by version"
+        columns={columns}
+        rowKey="version"
+        current={current}
+        onOpen={({ version }) => onChoose(version)}
+      />
     </section>
   );
 }

@@ -7,7 +7,6 @@ import type { TemplateInfo, TemplateVersion } from '../../sdk/index.ts';
 import { useClient, useIsAdmin } from '../app/session.ts';
 import { visible } from '../sandbox/files/paths.ts';
 import { Badge } from '../ui/badge.tsx';
-import { collect } from '../ui/collect.ts';
 import { plural } from '../ui/format.ts';
 
 export const TEMPLATES = ['templates'];
@@ -18,7 +17,7 @@ export function useTemplates(): UseQueryResult<TemplateInfo[]> {
   const client = useClient();
   return useQuery({
     queryKey: [...TEMPLATES, 'all'],
-    queryFn: () => collect(client.templates.all()),
+    queryFn: () => Array.fromAsync(client.templates.all()),
     refetchInterval: TEMPLATES_MS,
   });
 }
@@ -29,7 +28,7 @@ export function useVersions(template: string): UseQueryResult<TemplateVersion[]>
   const includeHidden = useIsAdmin();
   return useQuery({
     queryKey: [...TEMPLATES, 'versions', template],
-    queryFn: () => collect(client.templates.allVersions(template, { includeHidden })),
+    queryFn: () => Array.fromAsync(client.templates.allVersions(template, { includeHidden })),
     staleTime: TEMPLATES_MS,
     enabled: template !== '',
   });

@@ -2,7 +2,6 @@ import './tools.css';
 import { useQuery } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
 import { Switch } from 'react-aria-components';
-import { Link } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
 import type { ToolInfo, ToolPolicy } from '../../sdk/index.ts';
 import { refresh, useAction } from '../app/queries.ts';
@@ -13,7 +12,7 @@ import { CodeSample } from '../ui/code-sample.tsx';
 import { formatNumber } from '../ui/format.ts';
 import { Card, Page } from '../ui/page.tsx';
 import { QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { type Column, NameLink, Table } from '../ui/table.tsx';
 import { RISKS } from './policy.tsx';
 
 const SAMPLE = `await client.tools.register('disk_usage', {
@@ -47,9 +46,7 @@ const COLUMNS: Column<ToolInfo>[] = [
     header: 'Tool',
     cell: ({ name, purpose }) => (
       <>
-        <div className="truncate strong">
-          <Link href={`/tools/${name}`}>{name}</Link>
-        </div>
+        <NameLink href={`/tools/${name}`}>{name}</NameLink>
         <div className="truncate muted small">{purpose}</div>
       </>
     ),
@@ -88,7 +85,7 @@ export function ToolList(): ReactNode {
               label="Tools"
               columns={COLUMNS}
               rows={tools}
-              rowKey={({ name }) => name}
+              rowKey="name"
               onOpen={({ name }) => navigate(`/tools/${name}`)}
             />
             {isAdmin && tools.every((tool) => tool.shipped) && (

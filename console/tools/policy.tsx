@@ -1,11 +1,11 @@
 import { type ReactNode, useState } from 'react';
 import { formatBytes, MiB } from '../../protocol/limits.ts';
-import { type ToolPolicyChanges, toolRisk } from '../../protocol/tools.ts';
+import type { ToolPolicyChanges } from '../../protocol/tools.ts';
 import type { ToolInfo, ToolPolicy } from '../../sdk/index.ts';
 import { refresh } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { describeRoles, RoleChoices } from '../keys/roles.tsx';
-import { Checkbox, Select, TextField } from '../ui/fields.tsx';
+import { Checkbox, optionsOf, Select, TextField } from '../ui/fields.tsx';
 import { Form } from '../ui/form.tsx';
 import { formatNumber } from '../ui/format.ts';
 import { NumberField, parseNumber } from '../ui/number-field.tsx';
@@ -70,7 +70,7 @@ export function PolicyForm({ tool: { name, policy } }: { tool: ToolInfo }): Reac
           <Select
             label="Risk"
             value={risk}
-            options={toolRisk.options.map((value) => ({ value, label: RISKS[value] }))}
+            options={optionsOf(RISKS)}
             onChange={(risk) => choose({ risk, confirmation: confirmation || risk === 'high' || risk === 'critical' })}
           />
           <NumberField whole label="Calls an hour" hint="For the whole tenant." {...field('callsPerHour')} />

@@ -14,7 +14,7 @@ import {
 import { Fragment, type ReactNode, useState } from 'react';
 import { useAction } from '../app/queries.ts';
 import { Ansi } from '../ui/ansi.tsx';
-import { Badge } from '../ui/badge.tsx';
+import { Badge, DotBadge } from '../ui/badge.tsx';
 import { Button } from '../ui/button.tsx';
 import { classes } from '../ui/classes.ts';
 import { Markdown } from '../ui/markdown.tsx';
@@ -47,7 +47,7 @@ export function CallView({ call, live, onAnswer }: { call: Call; live: boolean; 
   const named = subject && title.includes(subject.split('/').at(-1) ?? '');
   return (
     <div className={classes('call', question && 'asking')}>
-      <button type="button" className="call-heading row" aria-expanded={open} onClick={() => setToggled(!open)}>
+      <button type="button" className="plain call-heading row" aria-expanded={open} onClick={() => setToggled(!open)}>
         <Icon />
         <span className="strong truncate">{revealed(title)}</span>
         <span className="mono muted truncate grow">{subject && !named && revealed(subject)}</span>
@@ -92,11 +92,7 @@ function Status({ call: { approval, result }, live }: { call: Call; live: boolea
   if (result) return <Check className="call-done" role="img" aria-label="Done" />;
   if (!live) return <Badge>Not finished</Badge>;
   const waits = approval && !outcome;
-  return (
-    <Badge dot="busy" tone={waits ? 'warning' : 'info'}>
-      {waits ? 'Waiting' : 'Running'}
-    </Badge>
-  );
+  return <DotBadge label={waits ? 'Waiting' : 'Running'} busy tone={waits ? 'warning' : 'info'} />;
 }
 
 function Question({ approval, onAnswer }: { approval: Approval; onAnswer: Answer }): ReactNode {

@@ -4,7 +4,7 @@ import { ArrowUp, Square } from 'lucide-react';
 import { type KeyboardEvent, type ReactNode, useMemo, useRef } from 'react';
 import { useAction } from '../app/queries.ts';
 import { storedValue, useStore } from '../app/store.ts';
-import { Button } from '../ui/button.tsx';
+import { Button, starts } from '../ui/button.tsx';
 import { ErrorNotice } from '../ui/states.tsx';
 
 interface ComposerProps {
@@ -64,7 +64,7 @@ export function Composer({ draftKey, placeholder, onSend, onStop, children }: Co
         <div className="row">
           <div className="row grow">{children}</div>
           {onStop ? (
-            <Button icon={Square} isPending={stop.isPending} onPress={() => stop.mutate()}>
+            <Button icon={Square} {...starts(stop)}>
               Stop
             </Button>
           ) : (

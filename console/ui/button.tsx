@@ -1,4 +1,4 @@
-import { Check, Copy, LoaderCircle, type LucideIcon } from 'lucide-react';
+import { Check, ChevronLeft, Copy, LoaderCircle, type LucideIcon } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
 import { Button as AriaButton, type ButtonProps as AriaButtonProps, Link } from 'react-aria-components';
 import { classes } from './classes.ts';
@@ -43,6 +43,16 @@ export function IconButton({ label, ...props }: ButtonProps & { label: string; i
       {...props}
     />
   );
+}
+
+/** Leads from a pane back to its list, on a phone, which shows only one of the two. */
+export function BackButton(props: { label: string; onPress(): void }): ReactNode {
+  return <IconButton compact icon={ChevronLeft} className="icon-only narrow-only" {...props} />;
+}
+
+/** The props of a button that starts an action of `useAction`, and spins until it ends. */
+export function starts(action: { isPending: boolean; mutate(): void }): Pick<ButtonProps, 'isPending' | 'onPress'> {
+  return { isPending: action.isPending, onPress: () => action.mutate() };
 }
 
 /** An `external` one opens in a new tab. */

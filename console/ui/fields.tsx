@@ -15,8 +15,6 @@ import { classes } from './classes.ts';
 
 interface Labelled {
   label: string;
-  /** The label is for screen readers only. */
-  hideLabel?: boolean;
   hint?: ReactNode;
 }
 
@@ -28,11 +26,11 @@ interface TextFieldProps extends Labelled, Omit<AriaTextFieldProps, 'children' |
 }
 
 /** Takes `value`, `onChange(text)`, `isRequired`, `type`, and `validate(text)`, which gives the fault's message. */
-export function TextField({ label, hideLabel, hint, placeholder, rows, mono, ...props }: TextFieldProps): ReactNode {
+export function TextField({ label, hint, placeholder, rows, mono, ...props }: TextFieldProps): ReactNode {
   const input = { className: classes('input', mono && 'mono'), placeholder, ...(mono && { spellCheck: false }) };
   return (
     <AriaTextField className="field" autoComplete="off" {...props}>
-      <Label className={classes(hideLabel && 'visually-hidden')}>{label}</Label>
+      <Label>{label}</Label>
       {rows ? <TextArea {...input} rows={rows} /> : <Input {...input} autoCapitalize="off" />}
       {hint && (
         <Text slot="description" className="field-hint">
@@ -61,9 +59,16 @@ export function SearchField(props: { label: string; value: string; onChange(text
 }
 
 interface ChoiceProps<Value extends string, Label> extends Labelled {
+  /** The label is for screen readers only. */
+  hideLabel?: boolean;
   value: Value;
   options: readonly { value: Value; label: Label }[];
   onChange(value: Value): void;
+}
+
+/** The options of a choice, from each value's label. */
+export function optionsOf<Value extends string>(labels: Record<Value, string>): { value: Value; label: string }[] {
+  return (Object.keys(labels) as Value[]).map((value) => ({ value, label: labels[value] }));
 }
 
 /** The browser's own, which a phone shows in its own way. */
@@ -111,7 +116,7 @@ export function Segments<Value extends string>(
   );
 }
 
-interface CheckboxProps extends Omit<Labelled, 'hideLabel'> {
+interface CheckboxProps extends Labelled {
   checked: boolean;
   onChange(checked: boolean): void;
 }

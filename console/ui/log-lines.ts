@@ -22,7 +22,7 @@ export class LogLines {
     this.#onChange = onChange;
   }
 
-  append(text: string, stream?: LogLine['stream']): this {
+  append(text: string, stream?: LogLine['stream']): void {
     const parts = text.split('\n');
     for (const [index, part] of parts.entries()) {
       const ended = index < parts.length - 1;
@@ -31,14 +31,6 @@ export class LogLines {
     }
     if (this.lines.length > MOST_LINES)
       this.dropped += this.lines.splice(0, this.lines.length - MOST_LINES * 0.9).length;
-    this.#onChange?.();
-    return this;
-  }
-
-  clear(): void {
-    this.lines = [];
-    this.dropped = 0;
-    this.#open.clear();
     this.#onChange?.();
   }
 

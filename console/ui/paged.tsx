@@ -2,28 +2,27 @@ import { type QueryKey, type UseInfiniteQueryResult, useInfiniteQuery } from '@t
 import type { ReactNode } from 'react';
 import { Button } from './button.tsx';
 
-interface Page<Item> {
-  items: Item[];
-  nextCursor?: string;
-}
+/** A page as the API gives it, which names the field of its items after what they are. */
+type Page<Field extends string> = Record<Field, unknown[]> & { nextCursor?: string };
 
 /** A live listing that is too long to read whole. Its `data` is the items of the pages read so far. */
-export function usePaged<Item>(
+export function usePaged<Field extends string, Listed extends Page<Field>>(
   queryKey: QueryKey,
-  getPage: (cursor: string | undefined) => Promise<Page<Item>>,
+  field: Field,
+  getPage: (cursor: string | undefined) => Promise<Listed>,
   everyMs: number,
-): UseInfiniteQueryResult<Item[]> {
+): UseInfiniteQueryResult<Listed[Field][number][]> {
   return useInfiniteQuery({
     queryKey,
     initialPageParam: undefined as string | undefined,
     async queryFn({ pageParam, signal }) {
       let page = await getPage(pageParam);
       // A page may be empty without being the last.
-      while (page.items.length === 0 && page.nextCursor && !signal.aborted) page = await getPage(page.nextCursor);
+      while (page[field].length === 0 && page.nextCursor && !signal.aborted) page = await getPage(page.nextCursor);
       return page;
     },
     getNextPageParam: (page) => page.nextCursor,
-    select: ({ pages }) => pages.flatMap((page) => page.items),
+    select: ({ pages }) => pages.flatMap((page) => page[field]),
     // Each look reads every page again.
     refetchInterval: ({ state }) => everyMs * (state.data?.pages.length ?? 1),
   });

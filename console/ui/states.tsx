@@ -1,6 +1,7 @@
 import type { UseQueryResult } from '@tanstack/react-query';
-import { CircleAlert, Info, LoaderCircle, type LucideIcon, RotateCw } from 'lucide-react';
+import { CircleAlert, Info, LoaderCircle, type LucideIcon, RotateCw, SearchX } from 'lucide-react';
 import type { ReactNode } from 'react';
+import { navigate } from 'wouter/use-browser-location';
 import { messageOf, SandboxError } from '../../protocol/errors.ts';
 import type { Tone } from './badge.tsx';
 import { Button } from './button.tsx';
@@ -39,6 +40,21 @@ export function EmptyState({ icon: Icon, tone = 'accent', title, code, action, c
   );
 }
 
+/** An empty state where a table's card would be. */
+export function EmptyCard(props: EmptyStateProps): ReactNode {
+  return (
+    <div className="card">
+      <EmptyState {...props} />
+    </div>
+  );
+}
+
+/** For a listing whose filters, which the URL's query holds, leave nothing. */
+export function NoMatch({ title }: { title: string }): ReactNode {
+  const clear = <Button onPress={() => navigate(location.pathname)}>Clear the filters</Button>;
+  return <EmptyState icon={SearchX} tone="neutral" title={title} action={clear} />;
+}
+
 /** The message, and the remedy unless the message has it already. */
 function explain(error: unknown): string {
   const message = messageOf(error);
@@ -72,7 +88,7 @@ export function ErrorNotice({ error }: { error: unknown }): ReactNode {
   return <Notice tone="danger">{explain(error)}</Notice>;
 }
 
-interface QueryViewProps<Data> {
+export interface QueryViewProps<Data> {
   query: Pick<UseQueryResult<Data>, 'data' | 'error'> & { refetch(): unknown };
   /** Shown for an empty array. */
   empty?: ReactNode;

@@ -1,6 +1,9 @@
 import { useWindowVirtualizer } from '@tanstack/react-virtual';
 import { type MouseEvent, memo, type ReactNode, useLayoutEffect, useRef, useState } from 'react';
+import { Link } from 'wouter';
 import { classes } from './classes.ts';
+import { ActionMenu, type MenuAction } from './menu.tsx';
+import { QueryView, type QueryViewProps } from './states.tsx';
 
 export interface Column<Row> {
   header: string;
@@ -18,7 +21,8 @@ interface TableProps<Row> {
   label: string;
   columns: Column<Row>[];
   rows: readonly Row[];
-  rowKey(row: Row): string;
+  /** The field that tells one row from another. */
+  rowKey: keyof Row;
   /** A click anywhere in a row. Put a link or a button in a cell too, for the keyboard. */
   onOpen?(row: Row): void;
   /** The key of a row to mark. */
@@ -89,13 +93,14 @@ export function Table<Row>({ label, columns, rows, rowKey, onOpen, current }: Ta
           {enabled && <tr style={{ height: above }} />}
           {indexes.map((index) => {
             const row = rows[index] as Row;
+            const key = String(row[rowKey]);
             return (
               <tr
-                key={rowKey(row)}
+                key={key}
                 ref={enabled ? virtualizer.measureElement : undefined}
                 data-index={index}
                 aria-rowindex={index + 2}
-                className={classes(onOpen && 'opens', rowKey(row) === current && 'current')}
+                className={classes(onOpen && 'opens', key === current && 'current')}
                 onClick={(event) => open(event, row)}
               >
                 <Cells columns={columns} row={row} />
@@ -106,5 +111,47 @@ export function Table<Row>({ label, columns, rows, rowKey, onOpen, current }: Ta
         </tbody>
       </table>
     </div>
+  );
+}
+
+type QueryTableProps<Row> = Omit<TableProps<Row>, 'rows'> & Omit<QueryViewProps<Row[]>, 'children'>;
+
+/** A table of the rows that a query gives, with the query's loading, error and empty states. */
+export function QueryTable<Row>({ query, empty, ...table }: QueryTableProps<Row>): ReactNode {
+  return (
+    <QueryView query={query} empty={empty}>
+      {(rows) => <Table {...table} rows={rows} />}
+    </QueryView>
+  );
+}
+
+/** The last column, which holds a row's buttons. */
+export function actionsColumn<Row>(width: number, cell: Column<Row>['cell']): Column<Row> {
+  return { header: 'Actions', hideHeader: true, width, align: 'end', cell };
+}
+
+/** The last column, where a row's actions are in a menu. */
+export function menuColumn<Row>(
+  nameOf: (row: Row) => string,
+  actionsOf: (row: Row) => (MenuAction | false)[],
+): Column<Row> {
+  return actionsColumn(52, (row) => <ActionMenu label={`Actions for ${nameOf(row)}`} actions={actionsOf(row)} />);
+}
+
+/** A row's name, which leads to its own screen. */
+export function NameLink(props: { href: string; title?: string; children: ReactNode }): ReactNode {
+  return (
+    <div className="truncate strong">
+      <Link {...props} />
+    </div>
+  );
+}
+
+/** A row's name, which is the keyboard's way into a row that has no screen of its own. */
+export function RowOpener({ name, onOpen }: { name: string; onOpen(): void }): ReactNode {
+  return (
+    <button type="button" className="plain row-opener" onClick={onOpen}>
+      {name}
+    </button>
   );
 }

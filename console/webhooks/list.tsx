@@ -1,7 +1,6 @@
 import { type UseQueryResult, useQuery } from '@tanstack/react-query';
 import { Plus, Webhook } from 'lucide-react';
 import { type ReactNode, useState } from 'react';
-import { Link } from 'wouter';
 import { navigate } from 'wouter/use-browser-location';
 import { type EventPattern, eventType } from '../../protocol/webhooks.ts';
 import type { WebhookInfo } from '../../sdk/index.ts';
@@ -12,8 +11,8 @@ import { FormDialog } from '../ui/dialog.tsx';
 import { Checkbox, TextField } from '../ui/fields.tsx';
 import { Page } from '../ui/page.tsx';
 import { ShownOnce } from '../ui/shown-once.tsx';
-import { EmptyState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard } from '../ui/states.tsx';
+import { type Column, NameLink, QueryTable } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 
 const SAMPLE = `await client.webhooks.create({
@@ -32,11 +31,7 @@ export function useWebhooks(): UseQueryResult<WebhookInfo[]> {
 const COLUMNS: Column<WebhookInfo>[] = [
   {
     header: 'URL',
-    cell: ({ id, url }) => (
-      <div className="truncate strong">
-        <Link href={`/webhooks/${id}`}>{url}</Link>
-      </div>
-    ),
+    cell: ({ id, url }) => <NameLink href={`/webhooks/${id}`}>{url}</NameLink>,
   },
   {
     header: 'Events',
@@ -55,11 +50,9 @@ export function WebhookList(): ReactNode {
     </Button>
   );
   const empty = (
-    <div className="card">
-      <EmptyState icon={Webhook} title="No webhooks yet" code={SAMPLE}>
-        Hear when a sandbox sleeps, a run ends or an agent asks for permission.
-      </EmptyState>
-    </div>
+    <EmptyCard icon={Webhook} title="No webhooks yet" code={SAMPLE}>
+      Hear when a sandbox sleeps, a run ends or an agent asks for permission.
+    </EmptyCard>
   );
   return (
     <Page
@@ -67,17 +60,14 @@ export function WebhookList(): ReactNode {
       description="Events, signed and posted to your servers until they are accepted."
       actions={create}
     >
-      <QueryView query={useWebhooks()} empty={empty}>
-        {(rows) => (
-          <Table
-            label="Webhooks"
-            columns={COLUMNS}
-            rows={rows}
-            rowKey={({ id }) => id}
-            onOpen={({ id }) => navigate(`/webhooks/${id}`)}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={useWebhooks()}
+        empty={empty}
+        label="Webhooks"
+        columns={COLUMNS}
+        rowKey="id"
+        onOpen={({ id }) => navigate(`/webhooks/${id}`)}
+      />
       {creating && <CreateDialog onCreated={setSecret} onClose={() => setCreating(false)} />}
       {secret && !creating && (
         <ShownOnce

@@ -8,16 +8,16 @@ import type { DeliveryInfo } from '../../sdk/index.ts';
 import { LIVE_MS, refresh, useAction } from '../app/queries.ts';
 import { useClient } from '../app/session.ts';
 import { useUrlState } from '../app/url-state.ts';
-import { Badge, type Tone } from '../ui/badge.tsx';
-import { Button } from '../ui/button.tsx';
+import { DotBadge, type Tone } from '../ui/badge.tsx';
+import { Button, starts } from '../ui/button.tsx';
 import { confirm } from '../ui/confirm.tsx';
 import { Dialog } from '../ui/dialog.tsx';
 import { Segments } from '../ui/fields.tsx';
 import { formatDateTime } from '../ui/format.ts';
 import { Facts, Page } from '../ui/page.tsx';
 import { ShowMore, usePaged } from '../ui/paged.tsx';
-import { EmptyState, ErrorState, QueryView } from '../ui/states.tsx';
-import { type Column, Table } from '../ui/table.tsx';
+import { EmptyCard, ErrorState, QueryView } from '../ui/states.tsx';
+import { type Column, QueryTable, RowOpener, Table } from '../ui/table.tsx';
 import { Time } from '../ui/time.tsx';
 import { describeEvents, useWebhooks } from './list.tsx';
 
@@ -38,14 +38,6 @@ const ATTEMPT_COLUMNS: Column<Attempt>[] = [
   { header: 'Reply', cell: replyOf },
   { header: 'Took', align: 'end', cell: ({ durationMs }) => formatDuration(durationMs) },
 ];
-
-function StatusBadge({ status }: { status: Status }): ReactNode {
-  return (
-    <Badge dot tone={STATUSES[status].tone}>
-      {STATUSES[status].label}
-    </Badge>
-  );
-}
 
 export function WebhookScreen(): ReactNode {
   const { id } = useParams();
@@ -98,10 +90,8 @@ function Deliveries({ webhookId }: { webhookId: string }): ReactNode {
   const status = shown === 'all' ? undefined : shown;
   const query = usePaged(
     ['deliveries', webhookId, shown],
-    async (cursor) => {
-      const { deliveries, nextCursor } = await client.webhooks.deliveries(webhookId, { status, cursor, limit: 50 });
-      return { items: deliveries, nextCursor };
-    },
+    'deliveries',
+    (cursor) => client.webhooks.deliveries(webhookId, { status, cursor, limit: 50 }),
     LIVE_MS,
   );
   const delivery = query.data?.find(({ id }) => id === opened);
@@ -109,13 +99,9 @@ function Deliveries({ webhookId }: { webhookId: string }): ReactNode {
     { header: 'No.', width: 64, wideOnly: true, cell: ({ sequence }) => <span className="muted">{sequence}</span> },
     {
       header: 'Event',
-      cell: ({ id, type }) => (
-        <button type="button" className="row-opener" onClick={() => open(id)}>
-          {type}
-        </button>
-      ),
+      cell: ({ id, type }) => <RowOpener name={type} onOpen={() => open(id)} />,
     },
-    { header: 'Status', width: 120, cell: ({ status }) => <StatusBadge status={status} /> },
+    { header: 'Status', width: 120, cell: ({ status }) => <DotBadge {...STATUSES[status]} /> },
     {
       header: 'Last reply',
       wideOnly: true,
@@ -125,15 +111,13 @@ function Deliveries({ webhookId }: { webhookId: string }): ReactNode {
     { header: 'Queued', width: 110, align: 'end', wideOnly: true, cell: ({ createdAt }) => <Time at={createdAt} /> },
   ];
   const empty = (
-    <div className="card">
-      <EmptyState
-        icon={Inbox}
-        title={`No ${status ?? ''} deliveries`}
-        code={status ? undefined : `await getSandbox(client, 'demo').start(); // sandbox.started`}
-      >
-        Each delivery and its attempts stay here for 30 days.
-      </EmptyState>
-    </div>
+    <EmptyCard
+      icon={Inbox}
+      title={`No ${status ?? ''} deliveries`}
+      code={status ? undefined : `await getSandbox(client, 'demo').start(); // sandbox.started`}
+    >
+      Each delivery and its attempts stay here for 30 days.
+    </EmptyCard>
   );
   const options = deliveryStatus.options.map((value) => ({ value, label: STATUSES[value].label }));
   return (
@@ -141,17 +125,14 @@ function Deliveries({ webhookId }: { webhookId: string }): ReactNode {
       <div className="row">
         <Segments label="Status" value={shown} onChange={show} options={[{ value: 'all', label: 'All' }, ...options]} />
       </div>
-      <QueryView query={query} empty={empty}>
-        {(rows) => (
-          <Table
-            label="Deliveries"
-            columns={columns}
-            rows={rows}
-            rowKey={({ id }) => id}
-            onOpen={({ id }) => open(id)}
-          />
-        )}
-      </QueryView>
+      <QueryTable
+        query={query}
+        empty={empty}
+        label="Deliveries"
+        columns={columns}
+        rowKey="id"
+        onOpen={({ id }) => open(id)}
+      />
       <ShowMore query={query} />
       {delivery && <DeliveryDialog webhookId={webhookId} delivery={delivery} onClose={() => open('')} />}
     </>
@@ -177,17 +158,17 @@ function DeliveryDialog({
     <Dialog wide title={type} onClose={onClose}>
       <Facts
         items={{
-          Status: <StatusBadge status={status} />,
+          Status: <DotBadge {...STATUSES[status]} />,
           'Next attempt': nextAttemptAt && formatDateTime(nextAttemptAt),
           Delivery: <code>{id}</code>,
           Event: <code>{delivery.eventId}</code>,
         }}
       />
       {attempts.length > 0 && (
-        <Table label="Attempts" columns={ATTEMPT_COLUMNS} rows={attempts.toReversed()} rowKey={({ at }) => at} />
+        <Table label="Attempts" columns={ATTEMPT_COLUMNS} rows={attempts.toReversed()} rowKey="at" />
       )}
       <div className="row form-buttons">
-        <Button icon={RotateCw} isPending={retry.isPending} onPress={() => retry.mutate()}>
+        <Button icon={RotateCw} {...starts(retry)}>
           Send again
         </Button>
       </div>

@@ -4,8 +4,8 @@ import type { ReactNode } from 'react';
 import { DESKTOP_VIEWER_PORT } from '../../../protocol/desktop.ts';
 import { LIVE_MS, refresh, useAction } from '../../app/queries.ts';
 import { useDeployment } from '../../sandboxes/cost.ts';
-import { Badge } from '../../ui/badge.tsx';
-import { Button, LinkButton } from '../../ui/button.tsx';
+import { DotBadge } from '../../ui/badge.tsx';
+import { Button, LinkButton, starts } from '../../ui/button.tsx';
 import { EmptyState, Loading, QueryView } from '../../ui/states.tsx';
 import { PreviewFrame } from '../preview-frame.tsx';
 import type { TabProps } from '../tab-props.ts';
@@ -40,7 +40,7 @@ export function DesktopTab({ sandbox, observer, info }: TabProps): ReactNode {
   if (stop.isPending) return <Loading label="Stopping the desktop" />;
 
   const startButton = (
-    <Button variant="primary" icon={Play} isPending={start.isPending} onPress={() => start.mutate()}>
+    <Button variant="primary" icon={Play} {...starts(start)}>
       Start the desktop
     </Button>
   );
@@ -54,9 +54,10 @@ export function DesktopTab({ sandbox, observer, info }: TabProps): ReactNode {
         ) : (
           <div className="card pane">
             <div className="pane-bar">
-              <Badge tone={status === 'active' ? 'success' : 'warning'} dot>
-                {status === 'active' ? 'On' : 'A part has stopped'}
-              </Badge>
+              <DotBadge
+                label={status === 'active' ? 'On' : 'A part has stopped'}
+                tone={status === 'active' ? 'success' : 'warning'}
+              />
               <span className="grow muted small truncate wide-only">
                 {resolution?.join(' × ')}
                 {stream.data
@@ -73,7 +74,7 @@ export function DesktopTab({ sandbox, observer, info }: TabProps): ReactNode {
                 </LinkButton>
               ) : (
                 deployment?.previews && (
-                  <Button compact icon={Cast} isPending={stream.isPending} onPress={() => stream.mutate()}>
+                  <Button compact icon={Cast} {...starts(stream)}>
                     Live view
                   </Button>
                 )

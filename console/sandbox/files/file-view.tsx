@@ -1,13 +1,13 @@
 import { useQuery } from '@tanstack/react-query';
-import { ChevronLeft, Download, FileQuestion, FileX, Folder, Pencil, Trash2, Undo2 } from 'lucide-react';
+import { Download, FileQuestion, FileX, Folder, Pencil, Trash2, Undo2 } from 'lucide-react';
 import { lazy, type ReactNode, Suspense, useState } from 'react';
 import { queryClient, refresh, useAction } from '../../app/queries.ts';
 import { Badge } from '../../ui/badge.tsx';
-import { Button, IconButton } from '../../ui/button.tsx';
+import { BackButton, Button, starts } from '../../ui/button.tsx';
 import { confirm } from '../../ui/confirm.tsx';
 import { download } from '../../ui/download.ts';
 import { Editor } from '../../ui/editor.tsx';
-import { Segments } from '../../ui/fields.tsx';
+import { optionsOf, Segments } from '../../ui/fields.tsx';
 import { ActionMenu } from '../../ui/menu.tsx';
 import { SandboxedFrame } from '../../ui/sandboxed-frame.tsx';
 import { EmptyState, Loading, QueryView } from '../../ui/states.tsx';
@@ -19,10 +19,7 @@ import { FILES, nameOf, parentOf, visible } from './paths.ts';
 
 const Markdown = lazy(async () => ({ default: (await import('../../ui/markdown.tsx')).Markdown }));
 
-const MODES = [
-  { value: 'edit', label: 'Edit' },
-  { value: 'preview', label: 'Preview' },
-];
+const MODES = optionsOf({ edit: 'Edit', preview: 'Preview' });
 
 interface FileViewProps extends TabProps {
   path: string;
@@ -139,7 +136,7 @@ export function FileView({ sandbox, observer, info, path, drafts, onMove, onBrow
         return <img className="picture" src={shown.url} alt={name} />;
       case 'download': {
         const action = (
-          <Button variant="primary" icon={Download} isPending={fetchFile.isPending} onPress={() => fetchFile.mutate()}>
+          <Button variant="primary" icon={Download} {...starts(fetchFile)}>
             Download the file
           </Button>
         );
@@ -169,13 +166,7 @@ export function FileView({ sandbox, observer, info, path, drafts, onMove, onBrow
   return (
     <>
       <div className="pane-bar">
-        <IconButton
-          compact
-          label="Back to the files"
-          icon={ChevronLeft}
-          className="icon-only narrow-only"
-          onPress={() => onMove('')}
-        />
+        <BackButton label="Back to the files" onPress={() => onMove('')} />
         <h2 className="grow truncate" title={visible(path)}>
           {name}
         </h2>
@@ -184,13 +175,7 @@ export function FileView({ sandbox, observer, info, path, drafts, onMove, onBrow
           <Segments label="View" value={mode} onChange={setMode} options={MODES} />
         )}
         {kind === 'text' && (
-          <Button
-            compact
-            variant={draft && 'primary'}
-            isDisabled={!draft}
-            isPending={save.isPending}
-            onPress={() => save.mutate()}
-          >
+          <Button compact variant={draft && 'primary'} isDisabled={!draft} {...starts(save)}>
             Save
           </Button>
         )}

@@ -1,14 +1,11 @@
 import { type ReactNode, useState } from 'react';
 import type { ChartData } from '../../../sdk/index.ts';
 import { Chart, type Series } from '../../ui/chart.tsx';
-import { Segments } from '../../ui/fields.tsx';
+import { optionsOf, Segments } from '../../ui/fields.tsx';
 
 const MOST_POINTS = 5000;
 
-const VIEWS = [
-  { value: 'chart', label: 'Chart' },
-  { value: 'picture', label: 'Picture' },
-];
+const VIEWS = optionsOf({ chart: 'Chart', picture: 'Picture' });
 
 const precise = new Intl.NumberFormat('en-US', { maximumSignificantDigits: 6, useGrouping: 'min2' }).format;
 

@@ -6,19 +6,15 @@ import { type LogEvent, type Process, parseSSEStream, type Sandbox } from '../..
 import { useOnline } from '../../app/connection.tsx';
 import { refresh, useAction } from '../../app/queries.ts';
 import { useUrlState } from '../../app/url-state.ts';
-import { IconButton } from '../../ui/button.tsx';
+import { IconButton, starts } from '../../ui/button.tsx';
 import { download } from '../../ui/download.ts';
-import { Segments } from '../../ui/fields.tsx';
+import { optionsOf, Segments } from '../../ui/fields.tsx';
 import { plural } from '../../ui/format.ts';
 import { type LogLines, useLogLines } from '../../ui/log-lines.ts';
 import { LogView } from '../../ui/log-view.tsx';
 import { PROCESSES } from './query.ts';
 
-const STREAMS = [
-  { value: 'all', label: 'All' },
-  { value: 'stdout', label: 'stdout' },
-  { value: 'stderr', label: 'stderr' },
-];
+const STREAMS = optionsOf({ all: 'All', stdout: 'stdout', stderr: 'stderr' });
 
 /** The whole log and what follows. After a lost connection it reads on from where it was. */
 function useProcessLog(observer: Sandbox, id: string): LogLines {
@@ -70,13 +66,7 @@ export function ProcessLog({ observer, process }: { observer: Sandbox; process: 
           {plural(lines.length, 'line')}
           <span className="wide-only">{` · pid ${process.pid ?? '–'} · ${process.cwd}`}</span>
         </span>
-        <IconButton
-          compact
-          label="Download the log"
-          icon={Download}
-          isPending={save.isPending}
-          onPress={() => save.mutate()}
-        />
+        <IconButton compact label="Download the log" icon={Download} {...starts(save)} />
       </div>
       <LogView key={stream} label="Log" lines={lines} offset={stream === 'all' ? log.dropped : 0} />
     </>

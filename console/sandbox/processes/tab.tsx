@@ -1,10 +1,10 @@
-import { ChevronLeft, Cpu, OctagonX, Play, Square, SquareTerminal, Trash2 } from 'lucide-react';
+import { Cpu, OctagonX, Play, Square, SquareTerminal, Trash2 } from 'lucide-react';
 import { type CSSProperties, type ReactNode, useState } from 'react';
 import type { Process } from '../../../sdk/index.ts';
 import { refresh, useAction } from '../../app/queries.ts';
 import { useUrlState } from '../../app/url-state.ts';
-import { Badge } from '../../ui/badge.tsx';
-import { Button, IconButton, LinkButton } from '../../ui/button.tsx';
+import { Badge, DotBadge } from '../../ui/badge.tsx';
+import { BackButton, Button, LinkButton, starts } from '../../ui/button.tsx';
 import { classes } from '../../ui/classes.ts';
 import { FormDialog } from '../../ui/dialog.tsx';
 import { TextField } from '../../ui/fields.tsx';
@@ -54,7 +54,7 @@ export function Processes(props: TabProps): ReactNode {
               <button
                 key={each.id}
                 type="button"
-                className="choice"
+                className="plain choice"
                 aria-current={each === chosen || undefined}
                 onClick={() => choose(each.id)}
               >
@@ -106,12 +106,7 @@ export function Processes(props: TabProps): ReactNode {
 
 function StatusBadge({ process }: { process: Process }): ReactNode {
   const { status, exitCode, outOfMemory } = process;
-  if (isLive(process))
-    return (
-      <Badge tone="success" dot>
-        Running
-      </Badge>
-    );
+  if (isLive(process)) return <DotBadge label="Running" tone="success" />;
   if (outOfMemory) return <Badge tone="danger">Out of memory</Badge>;
   if (status === 'killed') return <Badge tone="warning">Killed</Badge>;
   return (
@@ -128,13 +123,7 @@ function OneProcess({ observer, process, onBack }: TabProps & { process: Process
   return (
     <>
       <div className="pane-bar">
-        <IconButton
-          compact
-          label="Back to the list"
-          icon={ChevronLeft}
-          className="icon-only narrow-only"
-          onPress={onBack}
-        />
+        <BackButton label="Back to the list" onPress={onBack} />
         <h2 className="grow mono truncate" title={process.command}>
           {process.command}
         </h2>
@@ -149,15 +138,15 @@ function OneProcess({ observer, process, onBack }: TabProps & { process: Process
         )}
         {isLive(process) ? (
           <>
-            <Button compact icon={Square} isPending={stop.isPending} onPress={() => stop.mutate()}>
+            <Button compact icon={Square} {...starts(stop)}>
               Stop
             </Button>
-            <Button compact icon={OctagonX} isPending={kill.isPending} onPress={() => kill.mutate()}>
+            <Button compact icon={OctagonX} {...starts(kill)}>
               Kill
             </Button>
           </>
         ) : (
-          <Button compact icon={Trash2} isPending={remove.isPending} onPress={() => remove.mutate()}>
+          <Button compact icon={Trash2} {...starts(remove)}>
             Remove
           </Button>
         )}

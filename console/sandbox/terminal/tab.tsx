@@ -3,8 +3,8 @@ import { type ReactNode, useEffect, useRef, useState } from 'react';
 import type { Process } from '../../../sdk/index.ts';
 import { refresh, useAction } from '../../app/queries.ts';
 import { useUrlState } from '../../app/url-state.ts';
-import { Badge, type Tone } from '../../ui/badge.tsx';
-import { Button, IconButton } from '../../ui/button.tsx';
+import { DotBadge, type Tone } from '../../ui/badge.tsx';
+import { Button, IconButton, starts } from '../../ui/button.tsx';
 import { Segments } from '../../ui/fields.tsx';
 import { EmptyState, Loading, QueryView } from '../../ui/states.tsx';
 import { identityOf, isLive, PROCESSES, useProcesses } from '../processes/query.ts';
@@ -84,15 +84,18 @@ function TerminalPane({ observer, processes }: TabProps & { processes: Process[]
           onChange={choose}
           options={terminals.map(({ id }) => ({ value: id, label: id.slice(0, 16) }))}
         />
-        <IconButton compact label="New terminal" icon={Plus} isPending={open.isPending} onPress={() => open.mutate()} />
+        <IconButton compact label="New terminal" icon={Plus} {...starts(open)} />
         <span className="grow" />
         <span className="muted small wide-only">
           <kbd>Shift</kbd> <kbd>Esc</kbd> leaves the terminal
         </span>
         <span role="status" className="row">
-          <Badge tone={TONES[status.state]} dot={status.state === 'connecting' ? 'busy' : true} title={status.detail}>
-            {status.label}
-          </Badge>
+          <DotBadge
+            label={status.label}
+            tone={TONES[status.state]}
+            busy={status.state === 'connecting'}
+            title={status.detail}
+          />
         </span>
         {status.state === 'lost' && (
           <IconButton compact label="Reconnect" icon={RotateCw} onPress={() => setAttempt(attempt + 1)} />

@@ -1,6 +1,0 @@
-/** Every item of one of the SDK's `all()` listings. */
-export async function collect<Item>(items: AsyncIterable<Item>): Promise<Item[]> {
-  const all: Item[] = [];
-  for await (const item of items) all.push(item);
-  return all;
-}
