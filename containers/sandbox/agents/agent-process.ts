@@ -5,7 +5,7 @@ import type {
   SessionNotification,
 } from '@agentclientprotocol/sdk/unstable';
 import { type Child, type Program, startProgram } from '../launcher/child.ts';
-import type { OutputSink } from '../launcher/output-pipe.ts';
+import { sinkOf } from '../launcher/output-pipe.ts';
 import { endTrees } from '../launcher/trees.ts';
 import { within } from '../system/time.ts';
 import { loadLibraries } from './load-libraries.ts';
@@ -26,14 +26,10 @@ export class AgentProcess {
     const stderr = new Tail();
     const stdout = new TransformStream<Uint8Array, Uint8Array>();
     const writer = stdout.writable.getWriter();
-    const sink: OutputSink = {
-      write(stream, bytes) {
-        if (stream === 'stderr') return stderr.write(stream, bytes);
-        writer.write(Buffer.from(bytes)).catch(() => {});
-        return true;
-      },
-      onRoom: (resume) => resume(),
-    };
+    const sink = sinkOf((stream, bytes) => {
+      if (stream === 'stderr') stderr.write(stream, bytes);
+      else writer.write(Buffer.from(bytes)).catch(() => {});
+    });
     const child = await startProgram({ ...program, stdin: true }, sink);
     void child.exited.then(() => writer.close()).catch(() => {});
 

@@ -1,6 +1,7 @@
 import { realpathSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { attempt } from '../system/attempt.ts';
 import type { Env } from '../system/environment.ts';
 
 // A snapshot of the shell would put the key in the home folder.
@@ -19,9 +20,5 @@ export function stageCodexLauncher(folder: string, adapter: string, env: Env): E
 }
 
 function bundledCodex(adapter: string): string | undefined {
-  try {
-    return createRequire(realpathSync(adapter)).resolve('@openai/codex/bin/codex.js');
-  } catch {
-    return undefined;
-  }
+  return attempt(() => createRequire(realpathSync(adapter)).resolve('@openai/codex/bin/codex.js'));
 }

@@ -1,6 +1,7 @@
 import { appendFileSync, constants, fstatSync, readSync } from 'node:fs';
 import { type AgentEvent, agentEvent } from '../../../protocol/agents.ts';
 import { DEFAULTS, KiB, LIMITS } from '../../../protocol/limits.ts';
+import { attempt } from '../system/attempt.ts';
 import { historyPath } from './store.ts';
 import { withRegularFile } from './user-files.ts';
 
@@ -33,17 +34,10 @@ export function readHistory(
       const newline = bytes.indexOf(NEWLINE, start + 1);
       if (newline < 0 && bytes.length < rest && start > 0) break;
       const end = newline < 0 ? bytes.length : newline;
-      events.push(...parseLine(bytes.toString('utf8', start, end)));
+      const event = attempt(() => agentEvent.parse(JSON.parse(bytes.toString('utf8', start, end))));
+      if (event) events.push(event);
       start = end;
     }
     return { events, nextCursor: start < rest ? String(offset + start) : undefined };
   });
-}
-
-function parseLine(line: string): AgentEvent[] {
-  try {
-    return [agentEvent.parse(JSON.parse(line))];
-  } catch {
-    return [];
-  }
 }

@@ -9,6 +9,7 @@ import { takingTurns } from '../../../protocol/turns.ts';
 import { startProgram } from '../launcher/child.ts';
 import { endTrees } from '../launcher/trees.ts';
 import { gate } from '../server/gate.ts';
+import { attempt } from '../system/attempt.ts';
 import { sandboxEnv } from '../system/environment.ts';
 import { within } from '../system/time.ts';
 import { CATALOGUE } from './catalogue.ts';
@@ -88,10 +89,6 @@ async function runNpm(name: AgentName, folder: string): Promise<void> {
 }
 
 function isProgram(path: string): boolean {
-  try {
-    const stats = statSync(path);
-    return stats.isFile() && (stats.mode & 0o111) !== 0;
-  } catch {
-    return false;
-  }
+  const stats = attempt(() => statSync(path));
+  return stats?.isFile() === true && (stats.mode & 0o111) !== 0;
 }

@@ -5,6 +5,7 @@ import { type AgentName, type McpServerOptions, PLACEHOLDER } from '../../../pro
 import { SandboxError } from '../../../protocol/errors.ts';
 import { BASH } from '../launcher/child.ts';
 import { quote } from '../launcher/quote.ts';
+import { attempt } from '../system/attempt.ts';
 import type { Env } from '../system/environment.ts';
 import { KEY_VARIABLES } from './credentials.ts';
 import { lastLines } from './tail.ts';
@@ -64,11 +65,7 @@ export class McpServers {
   }
 
   private read(file: string): string {
-    try {
-      return readText(join(this.folder, file)).trim();
-    } catch {
-      return '';
-    }
+    return attempt(() => readText(join(this.folder, file)).trim()) ?? '';
   }
 
   private fill(server: string, values: Env = {}): [string, string][] {

@@ -2,6 +2,7 @@ import { closeSync, constants, fstatSync, mkdirSync, openSync, readFileSync, ren
 import { dirname } from 'node:path';
 import { formatBytes, LIMITS } from '../../../protocol/limits.ts';
 import { decodeText, plainText } from '../../../protocol/text.ts';
+import { attempt } from '../system/attempt.ts';
 
 /** User code can put a FIFO in the place of any of these files, and that must not stall the daemon. */
 export function withRegularFile<Result>(path: string, flags: number, use: (fd: number) => Result): Result {
@@ -25,11 +26,7 @@ export function readText(path: string): string {
 
 /** Undefined for a file that is missing or malformed. */
 export function readJson(path: string): unknown {
-  try {
-    return JSON.parse(readText(path));
-  } catch {
-    return undefined;
-  }
+  return attempt(() => JSON.parse(readText(path)));
 }
 
 /** A save that is under way finds the old file or the new one. */

@@ -1,6 +1,7 @@
 import { type BigIntStats, chmodSync, lstatSync, mkdirSync, rmdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { SANDBOX_USER } from '../../../protocol/task.ts';
+import { takingTurns } from '../../../protocol/turns.ts';
 import { temporaryBeside } from '../files/temporary.ts';
 import { fileError } from '../system/file-errors.ts';
 import { backupFolder } from './backup-folder.ts';
@@ -19,13 +20,11 @@ export async function restoreSave(download: Download, signal: AbortSignal): Prom
   await unpack(download, { folder, members, overLeftovers, skipOverlong: true }, signal);
 }
 
-let queue: Promise<unknown> = Promise.resolve();
+const inTurn = takingTurns();
 
 /** One at a time, since one folder may lie inside another. */
 export function restoreBackup(download: Download, dir: string, signal: AbortSignal): Promise<void> {
-  const turn = queue.then(() => replaceFolder(download, backupFolder(dir, { mustExist: false }), signal));
-  queue = turn.catch(() => {});
-  return turn;
+  return inTurn(() => replaceFolder(download, backupFolder(dir, { mustExist: false }), signal));
 }
 
 /**

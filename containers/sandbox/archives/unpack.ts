@@ -1,6 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Writable } from 'node:stream';
+import { attempt } from '../system/attempt.ts';
 import type { Download } from './download.ts';
 import { startTool } from './tools.ts';
 
@@ -29,11 +30,7 @@ export interface Destination {
 /** A refusal to make something new would lose a file, so the path must exist. */
 function isAboutLeftover(line: string, folder: string): boolean {
   const name = REFUSED.exec(line)?.[1];
-  try {
-    return name !== undefined && Boolean(lstatSync(join(folder, name)));
-  } catch {
-    return false;
-  }
+  return name !== undefined && attempt(() => lstatSync(join(folder, name))) !== undefined;
 }
 
 /** Streams an archive into a folder. Nothing is writing there once it returns. */

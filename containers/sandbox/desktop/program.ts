@@ -1,6 +1,7 @@
 import { SandboxError } from '../../../protocol/errors.ts';
 import { SANDBOX_USER } from '../../../protocol/task.ts';
 import { type Child, startProgram } from '../launcher/child.ts';
+import { sinkOf } from '../launcher/output-pipe.ts';
 import { endTrees } from '../launcher/trees.ts';
 import { type Env, imageEnv } from '../system/environment.ts';
 import { deferred, within } from '../system/time.ts';
@@ -21,16 +22,12 @@ export class XProgram {
   /** It is found in /usr/bin and has none of the sandbox's variables, so the user's set-up cannot break it. */
   static async start([name = '', ...args]: string[], variables: Env): Promise<XProgram> {
     const program = new XProgram(name);
-    const write = (_stream: unknown, bytes: Buffer): boolean => {
+    const sink = sinkOf((_stream, bytes) => {
       program.output = (program.output + bytes.toString()).slice(-KEPT_CHARACTERS);
       program.onOutput?.();
-      return true;
-    };
+    });
     const childOptions = { cwd: SANDBOX_USER.home, env: { ...imageEnv, ...variables }, stdin: false };
-    program.child = await startProgram(
-      { ...childOptions, argv: [`/usr/bin/${name}`, ...args] },
-      { write, onRoom() {} },
-    );
+    program.child = await startProgram({ ...childOptions, argv: [`/usr/bin/${name}`, ...args] }, sink);
     void program.child.exited.then((code) => {
       program.exitCode = code;
     });

@@ -16,6 +16,7 @@ import { dirname } from 'node:path';
 import { MiB } from '../../../protocol/limits.ts';
 import { release } from '../../../protocol/memory.ts';
 import { gate } from '../server/gate.ts';
+import { attempt } from '../system/attempt.ts';
 import { errnoOf, systemError } from '../system/file-errors.ts';
 import { makeFolders } from './folders.ts';
 import { assertRegular, permissionsOf } from './info.ts';
@@ -109,11 +110,8 @@ export class StagedFile {
 
   discard(): void {
     this.forgetGate();
-    try {
-      unlinkSync(this.temporary);
-    } catch {
-      // Its folder has been removed.
-    }
+    // Its folder may have been removed.
+    attempt(() => unlinkSync(this.temporary));
   }
 
   private create(): number {
@@ -128,11 +126,7 @@ export class StagedFile {
 }
 
 function hold(path: string): number | undefined {
-  try {
-    return openSync(path, O_PATH | constants.O_NOFOLLOW);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => openSync(path, O_PATH | constants.O_NOFOLLOW));
 }
 
 /** A write is cut short when the disk fills, and only the next one says so. */

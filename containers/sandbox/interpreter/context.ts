@@ -2,6 +2,7 @@ import { applyEnv, type EnvChanges } from '../../../protocol/common.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { ContextInfo, ContextRequest } from '../../../protocol/interpreter.ts';
 import { DEFAULTS } from '../../../protocol/limits.ts';
+import { takingTurns } from '../../../protocol/turns.ts';
 import { asSandboxError } from '../server/replies.ts';
 import { launchContext } from '../sessions/context.ts';
 import { sessions } from '../sessions/registry.ts';
@@ -23,7 +24,7 @@ export class CodeContext {
   /** The kernel has run cells, and no cell has told of its death. */
   private hasState = false;
   private deletion: SandboxError | undefined;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = takingTurns();
   private readonly cells = new Set<Cell>();
 
   constructor(
@@ -50,12 +51,6 @@ export class CodeContext {
     this.deletion = reason;
     for (const cell of this.cells) cell.fail(reason);
     await this.kernel?.kill();
-  }
-
-  private inTurn(work: () => Promise<unknown>): Promise<unknown> {
-    const result = this.turn.then(work);
-    this.turn = result.catch(() => {});
-    return result;
   }
 
   private async run(cell: Cell): Promise<void> {

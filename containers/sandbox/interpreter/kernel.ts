@@ -4,7 +4,7 @@ import type { Language } from '../../../protocol/interpreter.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
 import { type Child, startProgram } from '../launcher/child.ts';
 import { InputPipe } from '../launcher/input-pipe.ts';
-import { OutputPipe, type OutputSink } from '../launcher/output-pipe.ts';
+import { OutputPipe, sinkOf } from '../launcher/output-pipe.ts';
 import { endTrees, members, signalProcess } from '../launcher/trees.ts';
 import type { Env } from '../system/environment.ts';
 import { deferred } from '../system/time.ts';
@@ -136,17 +136,6 @@ export class Kernel {
       // A line that an interrupt cut short.
     }
   }
-}
-
-/** A cell's limits bound what it can write, so it is never held back. */
-function sinkOf(take: (stream: OutputStream, bytes: Buffer) => void): OutputSink {
-  return {
-    write(stream, bytes) {
-      take(stream, bytes);
-      return true;
-    },
-    onRoom: (resume) => resume(),
-  };
 }
 
 let loadFile: number | undefined;

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { SandboxError } from '../../../protocol/errors.ts';
 import type { Language } from '../../../protocol/interpreter.ts';
+import { attempt } from '../system/attempt.ts';
 import type { Env } from '../system/environment.ts';
 
 /** A version manager's `python3` starts slowly, and does not see Debian's packages. */
@@ -17,13 +18,7 @@ export function kernelCommand(language: Language, env: Env, replyPath: string): 
 
 /** The one that a command would run, so that native packages which it installed can be loaded. */
 function findNode({ PATH = '' }: Env): string {
-  const isProgram = (path: string): boolean => {
-    try {
-      return statSync(path).isFile();
-    } catch {
-      return false;
-    }
-  };
+  const isProgram = (path: string): boolean => attempt(() => statSync(path).isFile()) ?? false;
   const candidates = PATH.split(':').map((folder) => join(folder, 'node'));
   return candidates.find((path) => path.startsWith('/') && isProgram(path)) ?? process.execPath;
 }

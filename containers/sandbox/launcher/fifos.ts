@@ -1,5 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, unlink } from 'node:fs';
 import { messageOf } from '../../../protocol/errors.ts';
+import { attempt } from '../system/attempt.ts';
 import { RUN_FOLDER } from '../system/user.ts';
 import { cannotStart, makeFifo } from './spawner.ts';
 
@@ -28,26 +29,11 @@ export function openWriter(path: string): number {
   return openSync(path, constants.O_WRONLY | constants.O_NONBLOCK);
 }
 
-/** Gives undefined where a call on a FIFO fails. That is routine, so it is spared the cost of a stack trace. */
-export function attempt<Result>(call: () => Result): Result | undefined {
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 0;
-  try {
-    return call();
-  } catch {
-    return undefined;
-  } finally {
-    Error.stackTraceLimit = stackTraceLimit;
-  }
-}
-
 export async function takeFifo(): Promise<Fifo> {
   for (let path = spare.pop(); path; path = spare.pop()) {
-    try {
-      return open(path);
-    } catch {
-      // User code has removed it.
-    }
+    // User code may have removed it.
+    const fifo = attempt(() => open(path));
+    if (fifo) return fifo;
   }
   const path = `${RUN_FOLDER}/fifo-${++made}`;
   await makeFifo(path);

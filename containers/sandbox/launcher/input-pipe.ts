@@ -2,7 +2,8 @@ import { closeSync, readSync, writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { backoffMs } from '../../../protocol/backoff.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
-import { attempt, type Fifo, openWriter, recycleFifo, removeFifo, takeFifo } from './fifos.ts';
+import { attempt } from '../system/attempt.ts';
+import { type Fifo, openWriter, recycleFifo, removeFifo, takeFifo } from './fifos.ts';
 
 export function inputClosed(): SandboxError {
   return new SandboxError('INPUT_CLOSED', 'The process takes no more input: its stdin is closed.', {

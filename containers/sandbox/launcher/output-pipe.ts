@@ -2,14 +2,26 @@ import { closeSync, readSync, statSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { OutputStream } from '../../../protocol/event-log.ts';
 import { KiB, MiB } from '../../../protocol/limits.ts';
+import { attempt } from '../system/attempt.ts';
 import { deferred, within } from '../system/time.ts';
-import { attempt, type Fifo, openWriter, recycleFifo, takeFifo } from './fifos.ts';
+import { type Fifo, openWriter, recycleFifo, takeFifo } from './fifos.ts';
 
 /** Where output goes. An event log is one. */
 export interface OutputSink {
   /** The bytes are only lent. False asks for a pause. */
   write(stream: OutputStream, bytes: Buffer): boolean;
   onRoom(resume: () => void): void;
+}
+
+/** A sink that never asks for a pause, for output that something else bounds. */
+export function sinkOf(take: (stream: OutputStream, bytes: Buffer) => void): OutputSink {
+  return {
+    write(stream, bytes) {
+      take(stream, bytes);
+      return true;
+    },
+    onRoom: (resume) => resume(),
+  };
 }
 
 /** The most that a user can make a pipe hold. */

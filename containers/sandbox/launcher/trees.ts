@@ -5,11 +5,12 @@
 // that have lost the tag. A process can fork between the search and the signal, so killing repeats until a search finds
 // nothing or the time is up.
 
-import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { backoffMs } from '../../../protocol/backoff.ts';
 import type { Signal } from '../../../protocol/common.ts';
 import { KILL_GRACE_MS } from '../../../protocol/limits.ts';
+import { attempt } from '../system/attempt.ts';
+import { allPids, isDead, readProc, statOf } from '../system/proc.ts';
 
 /** A child and all its descendants, wherever they have gone since. */
 export interface ProcessTree {
@@ -34,23 +35,18 @@ interface ProcessEntry {
 }
 
 function inspect(pid: number): ProcessEntry | undefined {
-  try {
-    const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
-    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    // A process whose first thread has ended looks like a zombie while its others run.
-    if (fields[0] === 'Z' && fields[17] === '1') return undefined;
-    const tag = Number(/^Max file locks +(\d+)/m.exec(readFileSync(`/proc/${pid}/limits`, 'latin1'))?.[1]);
-    return { pid, parent: Number(fields[1]), tag: tag >= FIRST_TAG && tag < nextTag ? tag : undefined };
-  } catch {
-    return undefined;
-  }
+  const stat = statOf(pid);
+  const limits = !isDead(stat) && readProc(pid, 'limits');
+  if (!limits) return undefined;
+  const tag = Number(/^Max file locks +(\d+)/m.exec(limits)?.[1]);
+  return { pid, parent: Number(stat[1]), tag: tag >= FIRST_TAG && tag < nextTag ? tag : undefined };
 }
 
 /** The live pids of the trees. */
 export function members(trees: ProcessTree[]): number[] {
   const tags = new Set<number | undefined>(trees.map((tree) => tree.tag));
   const roots = new Set(trees.map((tree) => tree.pid));
-  const all = readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && inspect(Number(name))) || []);
+  const all = allPids().flatMap((pid) => inspect(pid) ?? []);
   const found = new Set(all.filter(({ pid, tag }) => tags.has(tag) || roots.has(pid)).map(({ pid }) => pid));
   const untagged = all.filter(({ tag }) => tag === undefined);
   for (const ancestor of found) for (const { pid, parent } of untagged) if (parent === ancestor) found.add(pid);
@@ -58,11 +54,8 @@ export function members(trees: ProcessTree[]): number[] {
 }
 
 export function signalProcess(pid: number, signal: Signal): void {
-  try {
-    process.kill(pid, signal);
-  } catch {
-    // It has just ended.
-  }
+  // It may just have ended.
+  attempt(() => process.kill(pid, signal));
 }
 
 /** Returns how many processes there were. */

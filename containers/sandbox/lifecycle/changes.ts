@@ -3,8 +3,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { SAVED_FOLDERS } from '../archives/pack.ts';
 import { runTool } from '../archives/tools.ts';
 import { TEMPORARY_PREFIX } from '../files/temporary.ts';
+import { readProc } from '../system/proc.ts';
 import { RUN_FOLDER } from '../system/user.ts';
-import { readProc, userProcesses } from './user-processes.ts';
+import { userProcesses } from './user-processes.ts';
 
 const CLOCK_JITTER_MS = 2;
 

@@ -12,6 +12,7 @@ import {
   type UploadGrant,
 } from '../../../protocol/daemon-control.ts';
 import { LIMITS } from '../../../protocol/limits.ts';
+import { takingTurns } from '../../../protocol/turns.ts';
 import { failureOf } from '../archives/operation.ts';
 import { pack, SAVED_CONTENTS } from '../archives/pack.ts';
 import { gate } from '../server/gate.ts';
@@ -41,7 +42,7 @@ class Saves {
   private restingSince = 0;
   private timer: NodeJS.Timeout | undefined;
   private automatic: AbortController | undefined;
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = takingTurns();
 
   get wanted(): boolean {
     return this.started && this.config.persist;
@@ -79,7 +80,7 @@ class Saves {
 
   /** Resolves to whether there was anything to save. */
   saveChanges(options: SaveOptions): Promise<boolean> {
-    const turn = this.queue.then(async () => {
+    return this.inTurn(async () => {
       try {
         const needed = this.wanted && (await this.isBehind(options));
         if (needed) await this.save(options);
@@ -90,8 +91,6 @@ class Saves {
         throw this.noteFailure(error);
       }
     });
-    this.queue = turn.catch(() => {});
-    return turn;
   }
 
   noteFailure(cause: unknown): Error {

@@ -1,9 +1,9 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Signal } from '../../../protocol/common.ts';
 import { KILL_GRACE_MS } from '../../../protocol/limits.ts';
 import { toolPids } from '../archives/tools.ts';
 import { signalProcess } from '../launcher/trees.ts';
+import { allPids, isDead, statOf } from '../system/proc.ts';
 
 /** After this, a child no longer waits for its parent to stop first. */
 const ORDERLY_MS = 500;
@@ -14,24 +14,13 @@ interface UserProcess {
   stopped: boolean;
 }
 
-/** A file under /proc, or nothing if its process has ended. */
-export function readProc(pid: number | string, file: string): string {
-  try {
-    return readFileSync(`/proc/${pid}/${file}`, 'latin1');
-  } catch {
-    return '';
-  }
-}
-
 /** The live descendants of the task's init, which adopts orphans, less the daemon and its tools. Parents come first. */
 export function userProcesses(): UserProcess[] {
   const children = new Map<number, UserProcess[]>();
-  for (const name of readdirSync('/proc').filter((each) => /^\d+$/.test(each))) {
-    const stat = readProc(name, 'stat');
-    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    const [pid, state, parent] = [Number(name), fields[0], Number(fields[1])];
-    const isDead = !stat || (state === 'Z' && fields[17] === '1');
-    if (isDead || pid === process.pid || toolPids.has(pid)) continue;
+  for (const pid of allPids()) {
+    const stat = statOf(pid);
+    const [state, parent] = [stat[0], Number(stat[1])];
+    if (isDead(stat) || pid === process.pid || toolPids.has(pid)) continue;
     if (!children.has(parent)) children.set(parent, []);
     children.get(parent)?.push({ pid, parent, stopped: state === 'T' || state === 't' });
   }

@@ -1,5 +1,6 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { KiB, MiB } from '../../../protocol/limits.ts';
+import { attempt } from '../system/attempt.ts';
 import { RUN_FOLDER } from '../system/user.ts';
 import { type LogRecord, lengthOf } from './entries.ts';
 
@@ -96,11 +97,8 @@ export class Segment {
 }
 
 function removeFile(file: string): void {
-  try {
-    rmSync(file, { force: true });
-  } catch {
-    // The folder is the user's to break, and a file that stays does no harm.
-  }
+  // The folder is the user's to break, and a file that stays does no harm.
+  attempt(() => rmSync(file, { force: true }));
 }
 
 function encode(records: LogRecord[], size: number): Buffer {

@@ -1,5 +1,4 @@
-import { readdirSync } from 'node:fs';
-import { readProc } from '../lifecycle/user-processes.ts';
+import { allPids, readProc, statOf } from '../system/proc.ts';
 
 /** Linux reports times in hundredths of a second, whatever its own clock. */
 const TICK_MS = 10;
@@ -12,10 +11,8 @@ export function readUsage(): { cpuMs: number; memoryBytes: number } {
   let ticks = 0;
   let privateKiB = 0;
   let mappedKiB = 0;
-  for (const pid of readdirSync('/proc').filter((name) => /^\d+$/.test(name))) {
-    const stat = readProc(pid, 'stat');
-    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    for (const time of fields.slice(11, 15)) ticks += Number(time);
+  for (const pid of allPids()) {
+    for (const time of statOf(pid).slice(11, 15)) ticks += Number(time);
     const status = readProc(pid, 'status');
     const kiB = (name: string): number => Number(new RegExp(`^${name}:\\s+(\\d+)`, 'm').exec(status)?.[1] ?? 0);
     privateKiB += kiB('RssAnon');

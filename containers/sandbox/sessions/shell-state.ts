@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { quote } from '../launcher/quote.ts';
+import { attempt } from '../system/attempt.ts';
 import type { Env } from '../system/environment.ts';
 
 /** What a shell wrote down about itself after a command. */
@@ -52,12 +53,8 @@ function unquote(word: string): string {
 
 /** Undefined unless the file holds the whole of that state. */
 export function readState({ file, serial }: StateSlot): ShellState | undefined {
-  let fields: string[];
-  try {
-    fields = readFileSync(file, 'latin1').split('\0', 3);
-  } catch {
-    return undefined;
-  }
+  const fields = attempt(() => readFileSync(file, 'latin1').split('\0', 3));
+  if (!fields) return undefined;
   const [variables = '', definitions = '', trailer] = fields;
   if (trailer !== `end ${serial}`) return undefined;
 

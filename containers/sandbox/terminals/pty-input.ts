@@ -1,7 +1,7 @@
 import { writeSync } from 'node:fs';
 import { backoffMs } from '../../../protocol/backoff.ts';
-import { attempt } from '../launcher/fifos.ts';
 import { inputClosed } from '../launcher/input-pipe.ts';
+import { attempt } from '../system/attempt.ts';
 import { type Deferred, deferred } from '../system/time.ts';
 
 const NEWLINE = 0x0a;

@@ -7,7 +7,7 @@ import { WORKSPACE } from '../../../protocol/task.ts';
 import type { ToolOrder } from '../../../protocol/tools.ts';
 import { validate } from '../../../protocol/validation.ts';
 import { BASH, startProgram } from '../launcher/child.ts';
-import type { OutputSink } from '../launcher/output-pipe.ts';
+import { sinkOf } from '../launcher/output-pipe.ts';
 import { endTrees } from '../launcher/trees.ts';
 import { type Env, imageEnv } from '../system/environment.ts';
 import { deferred } from '../system/time.ts';
@@ -57,20 +57,16 @@ export async function runHandler(
   const stdout: Buffer[] = [];
   let printed = 0;
   let stderr = Buffer.alloc(0);
-  const sink: OutputSink = {
-    write(stream, bytes) {
-      if (stream === 'stderr') stderr = Buffer.concat([stderr, bytes]).subarray(-STDERR_KEPT_BYTES);
-      else printed += bytes.length;
-      if (printed > LIMITS.toolOutputBytes) {
-        const fault = `printed more than the limit of ${formatBytes(LIMITS.toolOutputBytes)}.`;
-        cutShort.resolve(failure(fault, { reason: 'output' }));
-      } else if (stream === 'stdout') {
-        stdout.push(Buffer.from(bytes));
-      }
-      return true;
-    },
-    onRoom: (resume) => resume(),
-  };
+  const sink = sinkOf((stream, bytes) => {
+    if (stream === 'stderr') stderr = Buffer.concat([stderr, bytes]).subarray(-STDERR_KEPT_BYTES);
+    else printed += bytes.length;
+    if (printed > LIMITS.toolOutputBytes) {
+      const fault = `printed more than the limit of ${formatBytes(LIMITS.toolOutputBytes)}.`;
+      cutShort.resolve(failure(fault, { reason: 'output' }));
+    } else if (stream === 'stdout') {
+      stdout.push(Buffer.from(bytes));
+    }
+  });
 
   // Not the sandbox's variables: any key may set those, and some make a runtime load other code.
   const env = { ...imageEnv, ...argumentVariables(order), ...order.env };
