@@ -3,7 +3,8 @@ import { ECS, paginateListTasks } from '@aws-sdk/client-ecs';
 import { afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { startStandIns } from '../../local/stand-ins.ts';
 import { DAEMON_ENV, DAEMON_PORT } from '../../protocol/task.ts';
-import { clientOf, testFolder, useStandIns } from './stand-ins.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { clientOf, useStandIns } from './stand-ins.ts';
 
 const standIns = useStandIns();
 const cluster = 'sandgate';
@@ -142,7 +143,7 @@ test('it can throttle, lack capacity, fail a start and lose a task', async () =>
 });
 
 test('the next run reports the tasks that the last one left', async () => {
-  const dataDir = await testFolder();
+  const dataDir = temporaryFolder();
   const first = await startStandIns({ dataDir });
   const { tasks } = await clientOf(ECS, first).runTask(runInput({ startedBy: 'left' }));
   await first.close();

@@ -6,10 +6,9 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { Cleanup } from '../../local/host/cleanup.ts';
-import { removeTree } from '../../local/host/folders.ts';
 import { listen } from '../../local/host/listen.ts';
 import { createLauncher, type Launcher } from '../../local/launcher/launcher.ts';
-import { newFolder, testFolder } from './stand-ins.ts';
+import { temporaryFolder } from '../support/folders.ts';
 
 // Every name leads to this file's own listeners, or to nothing.
 const network = {
@@ -54,8 +53,7 @@ async function run(script: string, through = launcher) {
 }
 
 beforeAll(async () => {
-  home = await newFolder();
-  cleanup.add(() => removeTree(home));
+  home = temporaryFolder();
   mkdirSync(join(home, 'package'));
   writeFileSync(join(home, 'package/package.json'), '{"name": "tiny", "version": "1.0.0"}');
   writeFileSync(join(home, 'package/index.js'), 'console.log("tiny ran")');
@@ -166,7 +164,7 @@ test("the host's own proxy carries what does not resolve here, and the guard sti
   });
   const http_proxy = `http://me:p%40ss@127.0.0.1:${await serve(upstream)}`;
   const behind = await createLauncher({
-    dataDir: await testFolder(),
+    dataDir: temporaryFolder(),
     hostEnv: { HOME: '/nonexistent', http_proxy },
     network,
   });

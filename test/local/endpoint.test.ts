@@ -7,7 +7,8 @@ import { SecretsManager } from '@aws-sdk/client-secrets-manager';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { type StandIns, startStandIns } from '../../local/stand-ins.ts';
-import { clientOf, testFolder, useStandIns } from './stand-ins.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { clientOf, useStandIns } from './stand-ins.ts';
 
 const standIns = useStandIns();
 const TableName = 'sandgate';
@@ -131,7 +132,7 @@ describe('the data folder', () => {
     );
 
   test('keeps records, objects and secrets for the next run, which has new credentials', async () => {
-    const dataDir = join(await testFolder(), 'a folder with spaces and a long name '.repeat(4).trim());
+    const dataDir = join(temporaryFolder(), 'a folder with spaces and a long name '.repeat(4).trim());
     const first = await startStandIns({ dataDir });
     const due = { ...keyOf('kept'), dueShard: { S: '3' }, dueAt: { N: '5' } };
     await clientOf(DynamoDB, first).putItem({ TableName, Item: { ...due, more: { S: 'not in the index' } } });
@@ -152,7 +153,7 @@ describe('the data folder', () => {
   });
 
   test('has its index rebuilt when a kill came between the writes of an index and of its item', async () => {
-    const dataDir = await testFolder();
+    const dataDir = temporaryFolder();
     const first = await startStandIns({ dataDir });
     const Item = { ...keyOf('torn'), dueShard: { S: '3' }, dueAt: { N: '5' } };
     await clientOf(DynamoDB, first).putItem({ TableName, Item });

@@ -5,17 +5,15 @@ import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { rootCertificates } from 'node:tls';
 import { packageRoot } from '../../local/host/folders.ts';
+import { IS_ROOT } from '../support/root.ts';
 
 const NOBODY = 65_534;
 
-/** Root can test both modes. Anyone else can test only their own. */
-export const USERS =
-  process.getuid() === 0
-    ? [
-        { name: 'root', uid: 0, gid: 0 },
-        { name: 'an ordinary user', uid: NOBODY, gid: NOBODY },
-      ]
-    : [{ name: 'an ordinary user', uid: process.getuid(), gid: process.getgid() }];
+/** Root can run a server as either. Anyone else can run one only as themselves. */
+export const USERS = [
+  { name: 'root', uid: 0, gid: 0 },
+  { name: 'an ordinary user', uid: IS_ROOT ? NOBODY : process.getuid(), gid: IS_ROOT ? NOBODY : process.getgid() },
+];
 
 const PROGRAM = `
   import { startLocal } from 'sandgate/local';

@@ -1,11 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { packageRoot, removeTree } from '../../local/host/folders.ts';
+import { packageRoot } from '../../local/host/folders.ts';
 import { DAEMON_PORT } from '../../protocol/task.ts';
 import { connect, getSandbox } from '../../sdk/index.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { IS_ROOT } from '../support/root.ts';
 import { type InstalledServer, install, startInstalled, USERS } from './installed-server.ts';
-import { newFolder } from './stand-ins.ts';
 
 const DAEMON_PID = '$(grep -l sandgate-daem /proc/[0-9]*/comm | cut -d/ -f3)';
 
@@ -28,7 +29,12 @@ function isAlive(pid: number) {
   return /^State:\s+[^Z\s]/m.test(readOrEmpty(`/proc/${pid}/status`));
 }
 
-describe.each(USERS)('a server that runs as $name, from a home folder', (user) => {
+for (const user of USERS) {
+  const title = `a server that runs as ${user.name}, from a home folder`;
+  describe.skipIf(user.uid === 0 && !IS_ROOT)(title, () => testServerOf(user));
+}
+
+function testServerOf(user) {
   let home: string;
   let server: InstalledServer;
 
@@ -40,14 +46,11 @@ describe.each(USERS)('a server that runs as $name, from a home folder', (user) =
   }
 
   beforeAll(async () => {
-    home = await newFolder();
+    home = temporaryFolder();
     install(home, user);
     server = await startInstalled(home, user);
   });
-  afterAll(async () => {
-    await server?.end('SIGKILL');
-    await removeTree(home);
-  });
+  afterAll(() => server?.end('SIGKILL'));
 
   test('gives an ordinary user with Node, npm and terminals', async () => {
     const output = await run(`
@@ -133,4 +136,4 @@ describe.each(USERS)('a server that runs as $name, from a home folder', (user) =
     expect(server.apiKey).toBe(apiKey);
     expect((await sandbox('one', key).exec('cat file')).stdout).toBe('kept\n');
   });
-});
+}

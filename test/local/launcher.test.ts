@@ -6,15 +6,17 @@ import { createLauncher } from '../../local/launcher/launcher.ts';
 import { explainFailure } from '../../local/launcher/requirements.ts';
 import { isVisible, rootSteps } from '../../local/launcher/root.ts';
 import { DAEMON_ENV, DAEMON_PORT } from '../../protocol/task.ts';
-import { testFolder } from './stand-ins.ts';
+import { temporaryFolder } from '../support/folders.ts';
+import { testAsRoot } from '../support/root.ts';
 
 async function start(options = {}) {
-  const launcher = await createLauncher({ dataDir: await testFolder(), ...options });
+  const launcher = await createLauncher({ dataDir: temporaryFolder(), ...options });
   onTestFinished(launcher.close);
   return launcher;
 }
 
-test('only the daemon holds its listening socket', async () => {
+/** Starts a daemon, and waits until no process that `choose` picks holds the daemon's listening socket. */
+async function expectNoListenerIn(choose: (pids: { init: number; watcher: string }) => (number | string)[]) {
   const env = { [DAEMON_ENV.proof]: 'ab'.repeat(32), [DAEMON_ENV.tokenHash]: 'ab'.repeat(32) };
   const task = await (await start()).launch({ env });
   await fetch(`http://${task.address}:${DAEMON_PORT}/hello?nonce=${'a'.repeat(32)}`);
@@ -24,13 +26,20 @@ test('only the daemon holds its listening socket', async () => {
   const inode = rows.find((row) => row[1]?.startsWith(hex) && row[3] === '0A')[9];
   const init = await task.pid;
   const watcher = /PPid:\s*(\d+)/.exec(await readFile(`/proc/${init}/status`, 'utf8'))[1];
-  // An ordinary user may not look into pid 1.
-  for (const pid of [process.pid, watcher, ...(process.getuid() === 0 ? [init] : [])]) {
+  for (const pid of choose({ init, watcher })) {
     const links = async () =>
       Promise.all((await readdir(`/proc/${pid}/fd`)).map((fd) => readlink(`/proc/${pid}/fd/${fd}`).catch(() => '')));
     await expect.poll(links, { timeout: 30_000 }).not.toContain(`socket:[${inode}]`);
   }
-});
+}
+
+test("no process outside a task keeps its daemon's listening socket", () =>
+  expectNoListenerIn(({ watcher }) => [process.pid, watcher]));
+
+// An ordinary user may not look into pid 1.
+testAsRoot("a task's pid 1 does not keep its daemon's listening socket", () =>
+  expectNoListenerIn(({ init }) => [init]),
+);
 
 test('a task that ignores SIGTERM is killed after the timeout, and its files go', async () => {
   const script = 'trap "echo term" TERM; mkdir -p a/b; chmod 0 a; echo up; while :; do sleep 0.05; done';
@@ -43,7 +52,7 @@ test('a task that ignores SIGTERM is killed after the timeout, and its files go'
 });
 
 test('the folders of old tasks are removed at the start', async () => {
-  const dataDir = await testFolder();
+  const dataDir = temporaryFolder();
   const old = join(dataDir, 'launcher/tasks/old');
   await mkdir(join(old, 'workspace'), { recursive: true });
   await start({ dataDir });

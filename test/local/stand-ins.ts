@@ -1,20 +1,6 @@
-import { mkdtemp } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
-import { removeTree } from '../../local/host/folders.ts';
+import { afterAll, beforeAll } from 'vitest';
 import { type StandIns, startStandIns } from '../../local/stand-ins.ts';
-
-export function newFolder() {
-  return mkdtemp(join(tmpdir(), 'sandgate-'));
-}
-
-/** A folder that is removed when the test ends. */
-export async function testFolder() {
-  const folder = await newFolder();
-  onTestFinished(() => removeTree(folder));
-  return folder;
-}
+import { temporaryFolder } from '../support/folders.ts';
 
 /** A real SDK client that makes no retry. */
 export function clientOf<Client>(Constructor: new (config) => Client, standIns: StandIns, config = {}, role = 'api') {
@@ -25,11 +11,8 @@ export function clientOf<Client>(Constructor: new (config) => Client, standIns: 
 export function useStandIns(): StandIns {
   const standIns = {} as StandIns;
   beforeAll(async () => {
-    Object.assign(standIns, await startStandIns({ dataDir: await newFolder() }));
+    Object.assign(standIns, await startStandIns({ dataDir: temporaryFolder() }));
   });
-  afterAll(async () => {
-    await standIns.close();
-    await removeTree(standIns.dataDir);
-  });
+  afterAll(() => standIns.close());
   return standIns;
 }

@@ -1,11 +1,11 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { startLocal } from '../../local/index.ts';
 import { connect, getSandbox } from '../../sdk/index.ts';
+import { temporaryFolder } from '../support/folders.ts';
 import { DOORS, describeDoors, startServer } from '../support/servers.ts';
-import { testFolder } from './stand-ins.ts';
 
 async function start(options = {}) {
-  const server = await startLocal({ port: 0, dataDir: await testFolder(), ...options });
+  const server = await startLocal({ port: 0, dataDir: temporaryFolder(), ...options });
   onTestFinished(server.close);
   return server;
 }
@@ -26,7 +26,7 @@ describeDoors('a local deployment', (server) => {
 
 test('a port in use is named, and the data folder is left free', async () => {
   const port = Number(new URL((await start()).url).port);
-  const dataDir = await testFolder();
+  const dataDir = temporaryFolder();
   await expect(startLocal({ port, dataDir })).rejects.toThrow(`Port ${port} is in use`);
   expect((await call(await start({ dataDir }), '/v1/health')).status).toBe(200);
 });
@@ -48,7 +48,7 @@ test('a revoked first key is replaced at the next start', async () => {
 });
 
 test.each(DOORS)('closing the %s door leaves every sandbox asleep, even one that was starting', async (door) => {
-  const dataDir = await testFolder();
+  const dataDir = temporaryFolder();
   const first = await startServer({ door, dataDir });
   const client = connect({ url: first.url, apiKey: first.apiKey, retryTimeoutMs: 1 });
   await getSandbox(client, 'running').exec('echo kept > file');

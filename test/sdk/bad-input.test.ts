@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MiB } from '../../protocol/limits.ts';
 import { connect, getSandbox, type Sandbox } from '../../sdk/index.ts';
-import { describeDoors } from '../support/servers.ts';
+import { describeDoors, RARE_SWEEPS } from '../support/servers.ts';
 import { failureOf } from './support.ts';
 
 describe('before any request', () => {
@@ -64,64 +64,68 @@ test('a URL with another server, or with none, is named', async () => {
   expect(await run()).toMatchObject({ code: 'CONNECTION_FAILED', message: expect.stringContaining(url) });
 });
 
-describeDoors('bad input', (server) => {
-  let sandbox: Sandbox;
-  beforeAll(() => {
-    sandbox = server.sandbox();
-  });
-
-  async function post(body: string, headers = { authorization: `Bearer ${server.apiKey}` }, id = sandbox.id) {
-    const response = await fetch(`${server.url}/v1/sandboxes/${id}/exec`, { method: 'POST', body, headers });
-    return { status: response.status, ...(await response.json()) };
-  }
-
-  test.each([
-    ['{"command":', 400, 'not valid JSON'],
-    ['{"command":5}', 400, 'command (5)'],
-    ['{"command":"true","shell":"sh"}', 400, '"shell"'],
-    ['{"command":"true","timeout":-1}', 400, 'timeout (-1)'],
-    [`${'['.repeat(65)}${']'.repeat(65)}`, 413, '64'],
-  ])('the body %s is refused', async (body, status, words) => {
-    expect(await post(body)).toMatchObject({ status, httpStatus: status, message: expect.stringContaining(words) });
-  });
-
-  test('a body past the limit, and a bad id, are refused', async () => {
-    expect(await post(' '.repeat(4 * MiB + 1))).toMatchObject({
-      status: 413,
-      message: expect.stringContaining('4 MiB'),
+describeDoors(
+  'bad input',
+  (server) => {
+    let sandbox: Sandbox;
+    beforeAll(() => {
+      sandbox = server.sandbox();
     });
-    expect(await post('{"command":"true"}', undefined, 'a%20b')).toMatchObject({
-      status: 400,
-      message: expect.stringContaining('a b'),
+
+    async function post(body: string, headers = { authorization: `Bearer ${server.apiKey}` }, id = sandbox.id) {
+      const response = await fetch(`${server.url}/v1/sandboxes/${id}/exec`, { method: 'POST', body, headers });
+      return { status: response.status, ...(await response.json()) };
+    }
+
+    test.each([
+      ['{"command":', 400, 'not valid JSON'],
+      ['{"command":5}', 400, 'command (5)'],
+      ['{"command":"true","shell":"sh"}', 400, '"shell"'],
+      ['{"command":"true","timeout":-1}', 400, 'timeout (-1)'],
+      [`${'['.repeat(65)}${']'.repeat(65)}`, 413, '64'],
+    ])('the body %s is refused', async (body, status, words) => {
+      expect(await post(body)).toMatchObject({ status, httpStatus: status, message: expect.stringContaining(words) });
     });
-  });
 
-  test('a missing or wrong key gets 401', async () => {
-    expect((await post('{}', {})).status).toBe(401);
-    const stranger = getSandbox(connect({ url: server.url, apiKey: 'wrong' }), 'box');
-    for (const call of [stranger.exec('true'), stranger.writeFile('a', new Uint8Array(2 * MiB))].map(failureOf)) {
-      expect(await call).toMatchObject({ code: 'UNAUTHORIZED', httpStatus: 401 });
-    }
-  });
+    test('a body past the limit, and a bad id, are refused', async () => {
+      expect(await post(' '.repeat(4 * MiB + 1))).toMatchObject({
+        status: 413,
+        message: expect.stringContaining('4 MiB'),
+      });
+      expect(await post('{"command":"true"}', undefined, 'a%20b')).toMatchObject({
+        status: 400,
+        message: expect.stringContaining('a b'),
+      });
+    });
 
-  test('a missing cwd is named, and the next command runs', async () => {
-    for (const call of ['exec', 'startProcess']) {
-      const error = await failureOf(sandbox[call]('true', { cwd: '/no/where' }));
-      expect(error.message).toContain('/no/where');
-      expect(Math.floor(error.httpStatus / 100)).toBe(4);
-    }
-    expect((await sandbox.exec('echo ok')).stdout).toBe('ok\n');
-  });
+    test('a missing or wrong key gets 401', async () => {
+      expect((await post('{}', {})).status).toBe(401);
+      const stranger = getSandbox(connect({ url: server.url, apiKey: 'wrong' }), 'box');
+      for (const call of [stranger.exec('true'), stranger.writeFile('a', new Uint8Array(2 * MiB))].map(failureOf)) {
+        expect(await call).toMatchObject({ code: 'UNAUTHORIZED', httpStatus: 401 });
+      }
+    });
 
-  test('the value of a variable is never quoted', async () => {
-    const error = await failureOf(sandbox.exec('true', { env: { TOKEN: 'hunter2\0' } }));
-    expect(error.message).toContain('env.TOKEN');
-    expect(JSON.stringify(error)).not.toContain('hunter2');
-  });
+    test('a missing cwd is named, and the next command runs', async () => {
+      for (const call of ['exec', 'startProcess']) {
+        const error = await failureOf(sandbox[call]('true', { cwd: '/no/where' }));
+        expect(error.message).toContain('/no/where');
+        expect(Math.floor(error.httpStatus / 100)).toBe(4);
+      }
+      expect((await sandbox.exec('echo ok')).stdout).toBe('ok\n');
+    });
 
-  test('options that change nothing about a result are taken', async () => {
-    const handle = getSandbox(server.client, sandbox.id, { transport: 'rpc' });
-    const session = await handle.createSession({ isolation: false });
-    expect((await session.exec('echo ok', { origin: 'internal' })).stdout).toBe('ok\n');
-  });
-});
+    test('the value of a variable is never quoted', async () => {
+      const error = await failureOf(sandbox.exec('true', { env: { TOKEN: 'hunter2\0' } }));
+      expect(error.message).toContain('env.TOKEN');
+      expect(JSON.stringify(error)).not.toContain('hunter2');
+    });
+
+    test('options that change nothing about a result are taken', async () => {
+      const handle = getSandbox(server.client, sandbox.id, { transport: 'rpc' });
+      const session = await handle.createSession({ isolation: false });
+      expect((await session.exec('echo ok', { origin: 'internal' })).stdout).toBe('ok\n');
+    });
+  },
+  RARE_SWEEPS,
+);

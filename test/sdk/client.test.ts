@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { ContainerUnavailableError, connect, getSandbox } from '../../sdk/index.ts';
 import { collect } from '../../sdk/transport/paging.ts';
-import { describeDoors } from '../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../support/servers.ts';
 import { failureOf } from './support.ts';
 
-describeDoors('a client', (server) => {
+describe('a client', () => {
+  const server = useServer(RARE_SWEEPS, 'serverless');
   const another = (apiKey = server.apiKey) => connect({ url: server.url, apiKey });
 
   function slowStarts(ms: number) {

@@ -1,16 +1,16 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { temporaryFolder } from '../support/folders.ts';
 
 export const PASSWORD = 's3cret/p@ss';
 
 /** Serves one repository by `git http-backend`: at /open/app.git to all, and at /private/app.git for the password. */
 export async function startGitServer(files: Record<string, string> = {}) {
-  const root = mkdtempSync(join(tmpdir(), 'sandgate-git-'));
+  const root = temporaryFolder();
   const env = { PATH: process.env.PATH, HOME: root, GIT_CONFIG_NOSYSTEM: '1' };
   const git = (...args: string[]) =>
     execFileSync('git', ['-c', 'user.name=Test', '-c', 'user.email=test@example.com', ...args], {
@@ -71,7 +71,6 @@ export async function startGitServer(files: Record<string, string> = {}) {
     close() {
       server.close();
       server.closeAllConnections();
-      rmSync(root, { recursive: true });
     },
   };
 }

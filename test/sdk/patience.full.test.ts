@@ -1,21 +1,18 @@
 import { describe, test } from 'vitest';
-import { startServer } from '../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../support/servers.ts';
 import { startProxy } from './proxy.ts';
 import { eventsOf, textOf } from './support.ts';
-
-// The three servers share this process, and a sweep every 2 s in each would crowd it.
-const settings = { sweepSeconds: 30 };
 
 // Each of these outlasts API Gateway's 30 s, so they wait side by side.
 describe.concurrent('waits longer than one request', () => {
   test('a 45 s command through the serverless door', async ({ expect }) => {
-    await using server = await startServer({ door: 'serverless', settings });
+    await using server = await startServer({ door: 'serverless', ...RARE_SWEEPS });
     const result = await server.sandbox().exec('echo before; sleep 45; echo after; exit 3');
     expect(result).toMatchObject({ stdout: 'before\nafter\n', exitCode: 3 });
   });
 
   test('a 40 s start through the serverless door', async ({ expect }) => {
-    await using server = await startServer({ door: 'serverless', settings });
+    await using server = await startServer({ door: 'serverless', ...RARE_SWEEPS });
     server.deployment.cluster.faults.startDelayMs = 40_000;
     const heard = [];
     const sandbox = server.sandbox({ onProgress: (progress) => heard.push(progress) });
@@ -26,7 +23,7 @@ describe.concurrent('waits longer than one request', () => {
   });
 
   test('connections that fall silent are given up and made again', async ({ expect }) => {
-    await using server = await startServer({ door: 'gateway', settings });
+    await using server = await startServer({ door: 'gateway', ...RARE_SWEEPS });
     await using proxy = await startProxy(server);
     const sandbox = proxy.sandbox('quiet');
     await sandbox.start();

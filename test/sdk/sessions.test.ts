@@ -1,9 +1,10 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import type { Sandbox } from '../../sdk/index.ts';
-import { describeDoors } from '../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../support/servers.ts';
 import { failureOf, until } from './support.ts';
 
-describeDoors('sessions', (server) => {
+describe('sessions', () => {
+  const server = useServer(RARE_SWEEPS);
   let sandbox: Sandbox;
   beforeAll(() => {
     sandbox = server.sandbox();

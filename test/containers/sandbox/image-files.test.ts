@@ -1,19 +1,15 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { removeTree } from '../../../local/host/folders.ts';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../../support/folders.ts';
+import { IS_ROOT, testAsRoot } from '../../support/root.ts';
 import { startStorage } from './storage.ts';
 import { eventsOf } from './support.ts';
 
-const IS_ROOT = process.getuid() === 0;
 const LIST = 'find . -mindepth 1 -printf "%p %m %y\\n" | sort; cat app/lib/file';
 
 /** What an image has in /workspace. It is all the user's, but for the paths that are given. */
 function imageWith(...roots: string[]) {
-  const cwd = mkdtempSync(join(tmpdir(), 'sandgate-image-files-'));
-  onTestFinished(() => removeTree(cwd));
+  const cwd = temporaryFolder();
   const make = 'mkdir -p app/lib; echo image | tee app/lib/file > app/fixed; ln -s lib app/link; chmod 555 app/lib';
   execFileSync('sh', ['-c', make], { cwd });
   if (IS_ROOT) execFileSync('chown', ['-R', '1000:1000', '.'], { cwd });
@@ -53,7 +49,7 @@ test("a restore that fails puts the image's folders back", async () => {
 });
 
 // Only root can make files of two owners.
-test.runIf(IS_ROOT)("a wake keeps a change to the user's file in a folder of root's", async () => {
+testAsRoot("a wake keeps a change to the user's file in a folder of root's", async () => {
   const { startTask } = await startStorage();
   const imageWorkspace = imageWith('app', 'app/lib', 'app/fixed');
   const task = await startTask({ imageWorkspace });

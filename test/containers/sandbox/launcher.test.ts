@@ -1,18 +1,32 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MemoryWatch } from '../../../containers/sandbox/launcher/out-of-memory.ts';
 import { LIMITS, MiB } from '../../../protocol/limits.ts';
 import { HEADERS } from '../../../protocol/route.ts';
-import { startDaemon, useDaemon } from './support.ts';
+import { temporaryFolder } from '../../support/folders.ts';
+import { IS_ROOT } from '../../support/root.ts';
+import { type Daemon, startDaemon, useDaemon } from './support.ts';
 
-describe.each([
-  ['as the launcher starts it', {}],
-  ['as the user', { unprivileged: true }],
-])('a daemon %s', (_, options) => {
-  const daemon = useDaemon(options);
+describe.skipIf(!IS_ROOT)('a daemon that starts as root', () => {
+  const daemon = useDaemon();
 
+  test('keeps its own files and processes from the user', async () => {
+    for (const path of ['/etc/shadow', '/proc/self/environ', '/proc/1/environ']) {
+      await expect(daemon.call('readFile', { query: { path } })).rejects.toMatchObject({ code: 'PERMISSION_DENIED' });
+    }
+    expect((await daemon.exec('kill -0 1 || kill -0 $(pgrep sandgate-daemon)')).exitCode).toBe(1);
+    // A spare shell is root for a moment after its fork.
+    const roots = () => daemon.run("ps -eo ruid=,comm= | awk '$1 == 0 { print $2 }'");
+    await expect.poll(roots, { timeout: 60_000 }).toBe('sandgate-init\nsandgate-daemon\n');
+  });
+
+  testChildrenOf(daemon);
+});
+
+describe('a daemon that starts as the user', () => testChildrenOf(useDaemon({ unprivileged: true })));
+
+function testChildrenOf(daemon: Daemon) {
   async function inProcess(command) {
     const params = { processId: (await daemon.call('startProcess', { body: { command } })).id };
     await daemon.call('waitForExit', { params });
@@ -42,14 +56,6 @@ describe.each([
     await daemon.call('writeFile', { query: { path: '/tmp/owned' }, body: 'x' });
     await daemon.call('moveFile', { body: { path: '/tmp/owned', newPath: 'copied' } });
     expect(await daemon.run('stat -c %u:%g copied')).toBe('1000:1000\n');
-    if (!daemon.privileged) return;
-    for (const path of ['/etc/shadow', '/proc/self/environ', '/proc/1/environ']) {
-      await expect(daemon.call('readFile', { query: { path } })).rejects.toMatchObject({ code: 'PERMISSION_DENIED' });
-    }
-    expect((await daemon.exec('kill -0 1 || kill -0 $(pgrep sandgate-daemon)')).exitCode).toBe(1);
-    // A spare shell is root for a moment after its fork.
-    const roots = () => daemon.run("ps -eo ruid=,comm= | awk '$1 == 0 { print $2 }'");
-    await expect.poll(roots, { timeout: 60_000 }).toBe('sandgate-init\nsandgate-daemon\n');
   });
 
   test.each([
@@ -70,7 +76,7 @@ describe.each([
     expect((await daemon.exec(['pgrep', '-f', 'node'])).stdout).toBe('');
     await daemon.run('(sleep 0.01 & echo $! >orphan); while [ -e /proc/$(cat orphan) ]; do sleep 0.02; done');
   });
-});
+}
 
 test('commands, sessions and large output work while its own disk is full', async () => {
   const { run, call, events, stop } = await startDaemon({ smallDisks: { '/run/sandgate': '64k' } });
@@ -100,8 +106,7 @@ test('past the limit on live commands it refuses, until one ends', async () => {
 });
 
 test("a SIGKILL is put down to memory only if the kernel's count rose meanwhile", () => {
-  const folder = mkdtempSync(join(tmpdir(), 'sandgate-memory-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   const count = (kills) => writeFileSync(join(folder, 'vmstat'), `pgfault 9\noom_kill ${kills}\n`);
   const watch = new MemoryWatch(join(folder, 'vmstat'));
   count(3);

@@ -1,20 +1,17 @@
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { EventLog } from '../../../containers/sandbox/log/event-log.ts';
 import { KiB, MiB } from '../../../protocol/limits.ts';
+import { temporaryFolder } from '../../support/folders.ts';
 
 const CHUNK = Buffer.alloc(64 * KiB, 'x');
 
 function newLog(options = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'sandgate-log-'));
+  const folder = temporaryFolder();
   const log = new EventLog({ folder, ...options });
-  onTestFinished(() => {
-    log.discard();
-    rmSync(folder, { recursive: true, force: true });
-  });
+  onTestFinished(() => log.discard());
   return { log, folder };
 }
 

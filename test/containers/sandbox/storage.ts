@@ -1,7 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { createHash, randomUUID } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { S3Client } from '@aws-sdk/client-s3';
 import { onTestFinished } from 'vitest';
@@ -12,11 +11,12 @@ import { AwsEndpoint } from '../../../local/aws/endpoint.ts';
 import { openS3 } from '../../../local/s3/service.ts';
 import { partName } from '../../../protocol/archives.ts';
 import { saveFolder } from '../../../protocol/daemon-control.ts';
+import { temporaryFolder } from '../../support/folders.ts';
 import { CONFIG, type DaemonOptions, startDaemon } from './support.ts';
 
 /** The S3 stand-in for one test, and daemons that reach it as the control plane would have them. */
 export async function startStorage() {
-  const folder = mkdtempSync(join(tmpdir(), 'sandgate-bucket-'));
+  const folder = temporaryFolder();
   const aws = await AwsEndpoint.start();
   const s3 = await openS3(folder, 'bucket');
   aws.add(s3.service);
@@ -26,7 +26,6 @@ export async function startStorage() {
     client.destroy();
     s3.close();
     await aws.close();
-    rmSync(folder, { recursive: true, force: true });
   });
 
   const put = (key: string, body: Buffer | string) => s3.objects.write(key, {}, [Buffer.from(body)]);

@@ -1,11 +1,8 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { mkdtempSync } from 'node:fs';
 import type { Server } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createParser } from 'eventsource-parser';
 import { afterAll, beforeAll } from 'vitest';
-import { removeTree } from '../../../local/host/folders.ts';
 import { IMAGE_PATH } from '../../../local/launcher/image.ts';
 import { createLauncher } from '../../../local/launcher/launcher.ts';
 import { agentRoutes } from '../../../protocol/agents.ts';
@@ -23,8 +20,9 @@ import { sessionRoutes } from '../../../protocol/sessions.ts';
 import { DAEMON_ENV, DAEMON_PORT } from '../../../protocol/task.ts';
 import { metricsRoutes } from '../../../protocol/usage.ts';
 import { watchRoutes } from '../../../protocol/watches.ts';
+import { temporaryFolder } from '../../support/folders.ts';
+import { IS_ROOT } from '../../support/root.ts';
 
-const IS_ROOT = process.getuid() === 0;
 const routes = {
   ...agentRoutes,
   ...commandRoutes,
@@ -151,12 +149,9 @@ function clientOf(url: string) {
 
 /** Starts the built daemon in namespaces of its own, as `npm start` does. */
 export async function startDaemon(options: DaemonOptions = {}) {
-  const dataDir = mkdtempSync(join(tmpdir(), 'sandgate-daemon-'));
+  const dataDir = temporaryFolder();
   const launcher = await createLauncher({ dataDir, storage: options.storage });
-  const stop = async () => {
-    await launcher.close();
-    await removeTree(dataDir);
-  };
+  const stop = launcher.close;
   const task = await launcher.launch({
     command: IS_ROOT && options.unprivileged ? AS_USER : undefined,
     smallDisks: options.smallDisks,
@@ -181,8 +176,6 @@ export async function startDaemon(options: DaemonOptions = {}) {
     ...client,
     stop,
     task,
-    /** Whether the daemon was started as root. */
-    privileged: IS_ROOT && !options.unprivileged,
     /** Where the host sees one of the task's folders, while it runs. */
     folder: (name: 'workspace' | 'home' | 'tmp') => join(task.folder, name === 'home' ? 'home-sandbox' : name),
     /** Sends SIGTERM as ECS does, and gives the task's exit code. */

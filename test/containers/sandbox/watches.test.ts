@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { temporaryFolder } from '../../support/folders.ts';
 import { type Daemon, eventsOf, useDaemon } from './support.ts';
 
 /** Watches a new folder, after `setUp` has run in it. */
@@ -150,8 +150,7 @@ describe('watching', () => {
 });
 
 test("at the kernel's limit a watch is refused or warns, and excluded folders cost nothing", () => {
-  const cwd = mkdtempSync(join(tmpdir(), 'sandgate-watches-'));
-  onTestFinished(() => rmSync(cwd, { recursive: true }));
+  const cwd = temporaryFolder();
   const contents = `
     import { mkdirSync } from 'node:fs';
     import { openTree } from '../../../containers/sandbox/watches/open.ts';

@@ -1,7 +1,7 @@
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
 import { getSandbox } from '../../../sdk/index.ts';
-import { describeDoors } from '../../support/servers.ts';
+import { describeDoors, RARE_SWEEPS } from '../../support/servers.ts';
 import { http } from '../support.ts';
 import { endpoints } from './endpoints.ts';
 
@@ -111,5 +111,5 @@ describeDoors(
       expect([await allowed(ORIGIN), await allowed('https://other.example')]).toEqual([ORIGIN, null]);
     });
   },
-  { settings: { corsOrigins: [ORIGIN] } },
+  { settings: { ...RARE_SWEEPS.settings, corsOrigins: [ORIGIN] } },
 );

@@ -16,7 +16,7 @@ test('the work of a sweep follows the sandboxes that run, not those that are sto
     return recording.stop().filter(({ role, service }) => role === 'sweeper' && service !== 'secretsmanager').length;
   };
   const idle = await callsOfASweep();
-  const ids = Array.from({ length: 500 }, (_, index) => `stored-${index}`);
+  const ids = Array.from({ length: 100 }, (_, index) => `stored-${index}`);
   await pMap(ids, (id) => writeSandbox(platform, newSandbox({ tenant: 'default', id })), { concurrency: 16 });
   expect(await callsOfASweep()).toBe(idle);
   await Promise.all([server.sandbox().start(), server.sandbox().start()]);

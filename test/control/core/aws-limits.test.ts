@@ -1,19 +1,15 @@
 import { createHash } from 'node:crypto';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { createPlatform } from '../../../control/app/create-platform.ts';
 import { isTransient } from '../../../control/platform/aws-errors.ts';
 import { AwsError } from '../../../local/aws/service.ts';
 import { listen } from '../../../local/host/listen.ts';
 import { connect, getSandbox } from '../../../sdk/index.ts';
-import { startServer } from '../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../support/servers.ts';
 
-let server;
-beforeAll(async () => {
-  server = await startServer();
-});
-afterAll(() => server.close());
+const server = useServer(RARE_SWEEPS);
 
 /** Fails the first `times` calls of an operation, and tells how many are left. */
 function fail(operation: string, times: number, fault) {

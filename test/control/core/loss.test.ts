@@ -1,50 +1,61 @@
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { checkTask } from '../../../control/core/sandboxes/stop.ts';
-import { describeDoors, startServer } from '../../support/servers.ts';
+import { describeDoors, RARE_SWEEPS, startServer, useServer } from '../../support/servers.ts';
 import { eventually, recordOf, taskOf, textOf } from '../support.ts';
 
-describeDoors('a lost task', (server) => {
-  async function savedThenChanged() {
-    const sandbox = server.sandbox();
-    await sandbox.writeFile('file', 'saved');
-    const { lastSave } = await sandbox.sleep();
-    await sandbox.writeFile('file', 'changed');
-    return { sandbox, savedAt: lastSave.at, task: await taskOf(server, sandbox) };
-  }
+async function savedThenChanged(server) {
+  const sandbox = server.sandbox();
+  await sandbox.writeFile('file', 'saved');
+  const { lastSave } = await sandbox.sleep();
+  await sandbox.writeFile('file', 'changed');
+  return { sandbox, savedAt: lastSave.at, task: await taskOf(server, sandbox) };
+}
 
-  test('fails the calls in flight by name, and comes back from its last save, saying so', async () => {
-    const { sandbox, savedAt, task } = await savedThenChanged();
-    const plain = sandbox.exec('touch begun; sleep 600').catch((error) => error);
-    const onOutput = () => server.deployment.cluster.lose(task, 'The host failed');
-    const streamed = sandbox
-      .exec('until [ -e begun ]; do sleep 0.05; done; echo up; sleep 600', { stream: true, onOutput })
-      .catch((error) => error);
-    for (const error of await Promise.all([plain, streamed])) {
-      expect(error).toMatchObject({ name: 'OperationInterruptedError', context: { reason: 'lost' } });
-    }
-    expect(await sandbox.readdir('.')).toEqual(['file']);
-    expect(await textOf(sandbox, 'file')).toBe('saved');
-    expect((await sandbox.info()).lastStop).toMatchObject({
-      reason: 'lost',
-      detail: expect.stringContaining('The host failed'),
-      savedAt,
+describeDoors(
+  'a task that is lost in mid-call',
+  (server) => {
+    test('fails the calls in flight by name, and comes back from its last save, saying so', async () => {
+      const { sandbox, savedAt, task } = await savedThenChanged(server);
+      const plain = sandbox.exec('touch begun; sleep 600').catch((error) => error);
+      const onOutput = () => server.deployment.cluster.lose(task, 'The host failed');
+      const streamed = sandbox
+        .exec('until [ -e begun ]; do sleep 0.05; done; echo up; sleep 600', { stream: true, onOutput })
+        .catch((error) => error);
+      for (const error of await Promise.all([plain, streamed])) {
+        expect(error).toMatchObject({ name: 'OperationInterruptedError', context: { reason: 'lost' } });
+      }
+      expect(await sandbox.readdir('.')).toEqual(['file']);
+      expect(await textOf(sandbox, 'file')).toBe('saved');
+      expect((await sandbox.info()).lastStop).toMatchObject({
+        reason: 'lost',
+        detail: expect.stringContaining('The host failed'),
+        savedAt,
+      });
     });
-  });
+  },
+  RARE_SWEEPS,
+);
 
-  test.each(['normal', 'disordered', 'lost'])('is noticed with no call, when events are %s', async (events) => {
-    const { sandbox, task } = await savedThenChanged();
+test.each(['normal', 'disordered', 'lost'])(
+  'a lost task is noticed with no call, when events are %s',
+  async (events) => {
+    await using server = await startServer({ settings: { sweepSeconds: 0.5 } });
+    const { sandbox, task } = await savedThenChanged(server);
     server.deployment.cluster.faults.events = events;
     await server.deployment.cluster.lose(task);
     await eventually(async () =>
       expect(await sandbox.info()).toMatchObject({ state: 'sleeping', lastStop: { reason: 'lost' } }),
     );
     expect(await textOf(sandbox, 'file')).toBe('saved');
-    server.deployment.cluster.faults.events = 'normal';
-  });
+  },
+);
+
+describe('a lost task', () => {
+  const server = useServer(RARE_SWEEPS);
 
   test('is not assumed when ECS fails to find a task that answers', async () => {
-    const { sandbox } = await savedThenChanged();
+    const { sandbox } = await savedThenChanged(server);
     const record = await recordOf(server, sandbox);
     const unknown = { ...record, task: { ...record.task, arn: record.task.arn.replace(/\w+$/, '0'.repeat(32)) } };
     const recording = server.deployment.aws.record();
@@ -62,13 +73,13 @@ describeDoors('a lost task', (server) => {
   });
 
   test('loses nothing if it had SIGTERM first', async () => {
-    const { sandbox, task } = await savedThenChanged();
+    const { sandbox, task } = await savedThenChanged(server);
     await server.deployment.cluster.stop(task, 'ECS is retiring the task');
     expect(await textOf(sandbox, 'file')).toBe('changed');
   });
 
   test('a damaged save fails the wake by name, and deleting its manifest goes back to the one before', async () => {
-    const { sandbox, savedAt } = await savedThenChanged();
+    const { sandbox, savedAt } = await savedThenChanged(server);
     await sandbox.sleep();
     const { prefix } = (await recordOf(server, sandbox)).save;
     const platform = server.deployment.createPlatform('test');

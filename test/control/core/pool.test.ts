@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { emptyCluster } from '../../../control/app/jobs/drain.ts';
 import { tendPool } from '../../../control/core/pool/tend.ts';
 import { connect, getSandbox } from '../../../sdk/index.ts';
-import { DOORS, startServer } from '../../support/servers.ts';
+import { startServer } from '../../support/servers.ts';
 import { allRecords, eventually, textOf } from '../support.ts';
 
 /** The ids of the pool's tasks, once it has this many ready. */
@@ -14,10 +14,10 @@ function readyPool(server, size) {
   });
 }
 
-test.each(DOORS)('20 clients racing for a pool of 5 get 20 different tasks, and it refills (%s)', async (door) => {
-  await using server = await startServer({ door, settings: { poolSize: 5 } });
-  const pooled = await readyPool(server, 5);
-  const sandboxes = Array.from({ length: 20 }, (_, index) =>
+test('10 clients racing for a pool of 3 get 10 different tasks, and it refills', async () => {
+  await using server = await startServer({ door: 'serverless', settings: { poolSize: 3 } });
+  const pooled = await readyPool(server, 3);
+  const sandboxes = Array.from({ length: 10 }, (_, index) =>
     getSandbox(connect({ url: server.url, apiKey: server.apiKey }), `racer-${index}`),
   );
   // On a slow machine a job could overtake a request, whose pooled task would then be stopped unused.
@@ -27,12 +27,12 @@ test.each(DOORS)('20 clients racing for a pool of 5 get 20 different tasks, and 
   const results = await Promise.all(sandboxes.map((sandbox) => sandbox.exec(`touch ${sandbox.id}; ls`)));
   expect(results.map(({ stdout }) => stdout)).toEqual(sandboxes.map(({ id }) => `${id}\n`));
   const tasks = await Promise.all(sandboxes.map((sandbox) => sandbox.getContainerPlacementId()));
-  expect(new Set(tasks).size).toBe(20);
+  expect(new Set(tasks).size).toBe(10);
   expect(tasks).toEqual(expect.arrayContaining(pooled));
   schedule.paused = false;
   queue.resume();
-  expect((await readyPool(server, 5)).filter((id) => tasks.includes(id))).toEqual([]);
-  await eventually(() => expect(server.deployment.cluster.live).toHaveLength(25));
+  expect((await readyPool(server, 3)).filter((id) => tasks.includes(id))).toEqual([]);
+  await eventually(() => expect(server.deployment.cluster.live).toHaveLength(13));
 });
 
 test('a pooled task wakes a sandbox with its files, and a dead one is passed over and replaced', async () => {

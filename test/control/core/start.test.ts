@@ -1,13 +1,14 @@
 import { createServer } from 'node:http';
-import { afterEach, expect, test } from 'vitest';
+import { afterEach, describe, expect, test } from 'vitest';
 import { daemonsOf } from '../../../control/core/daemons/daemons.ts';
 import { AwsError } from '../../../local/aws/service.ts';
 import { controlRoutes } from '../../../protocol/daemon-control.ts';
 import { DAEMON_PORT } from '../../../protocol/task.ts';
-import { describeDoors, startServer } from '../../support/servers.ts';
+import { startServer, useServer } from '../../support/servers.ts';
 import { allRecords, eventually, holdCall, http, writesPhase } from '../support.ts';
 
-describeDoors('faults of a start', (server) => {
+describe('faults of a start', () => {
+  const server = useServer({}, 'serverless');
   const live = () => server.deployment.cluster.live;
   const inject = (faults) => Object.assign(server.deployment.cluster.faults, faults);
 

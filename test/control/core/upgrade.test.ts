@@ -1,16 +1,14 @@
-import { cpSync, mkdtempSync, readFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { removeTree } from '../../../local/host/folders.ts';
+import { beforeAll, expect, test } from 'vitest';
 import { BUILD, VERSION } from '../../../protocol/version.ts';
 import { getSandbox } from '../../../sdk/index.ts';
 import { failureOf } from '../../sdk/support.ts';
-import { describeDoors, startServer } from '../../support/servers.ts';
+import { temporaryFolder } from '../../support/folders.ts';
+import { describeDoors, RARE_SWEEPS, startServer } from '../../support/servers.ts';
 
-const daemonFolder = mkdtempSync(join(tmpdir(), 'sandgate-old-daemon-'));
-afterAll(() => removeTree(daemonFolder));
+const daemonFolder = temporaryFolder();
 
 /** What makes today's daemon an older one: another version, with no route to clone by and no `stdin` for a command. */
 const EDITS = {
@@ -65,12 +63,11 @@ describeDoors(
       expect((await sandbox.readFile('kept')).content).toBe('on\n');
     });
   },
-  { daemonFolder },
+  { ...RARE_SWEEPS, daemonFolder },
 );
 
 test('a sandbox of an older build wakes with the new daemon, and with its files', async () => {
-  const dataDir = mkdtempSync(join(tmpdir(), 'sandgate-upgrade-'));
-  onTestFinished(() => removeTree(dataDir));
+  const dataDir = temporaryFolder();
   const append = ({ client }) => getSandbox(client, 'old').exec('cat kept -', { stdin: 'new' });
   {
     await using before = await startServer({ dataDir, daemonFolder });

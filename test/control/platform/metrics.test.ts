@@ -1,10 +1,10 @@
-import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { noteDaemonError } from '../../../control/http/errors.ts';
 import { Metrics } from '../../../control/platform/metrics.ts';
 import { AwsError } from '../../../local/aws/service.ts';
 import { SandboxError } from '../../../protocol/errors.ts';
 import { METRIC_NAMESPACE } from '../../../protocol/metrics.ts';
-import { describeDoors } from '../../support/servers.ts';
+import { useServer } from '../../support/servers.ts';
 import { eventually, http, taskOf } from '../support.ts';
 
 let lines = [];
@@ -32,53 +32,51 @@ test("a metric is a line in CloudWatch's embedded format, unless it is zero or t
   expect(lines).toHaveLength(1);
 });
 
-describeDoors(
-  'metrics',
-  (server) => {
-    function refuse(matches, error: AwsError) {
-      const remove = server.deployment.aws.intercept((call) => {
-        if (matches(call)) throw error;
-      });
-      onTestFinished(remove);
-      return remove;
-    }
+describe('metrics', () => {
+  const server = useServer({ settings: { metricsName: 'test' } }, 'serverless');
 
-    test('follow a sandbox through its start, the sweep, a failed save and the loss of its task', async () => {
-      const sandbox = server.sandbox();
-      await sandbox.writeFile('a', 'a');
-      await eventually(() => expect(valuesOf('StartTime')).toEqual([expect.any(Number)]));
-      await eventually(() => expect([valuesOf('SandboxMinutes')[0], valuesOf('Sweeps')[0]]).toEqual([1, 1]));
-
-      const allow = refuse((call) => call.presigned, new AwsError(403, 'AccessDenied', 'Access Denied'));
-      await expect(sandbox.sleep()).rejects.toMatchObject({ code: 'SAVE_FAILED' });
-      await eventually(() => expect(valuesOf('FailedSaves')).toContain(1));
-      allow();
-
-      await server.deployment.cluster.lose(await taskOf(server, sandbox));
-      await eventually(() => expect(valuesOf('LostTasks')).toEqual([1]));
+  function refuse(matches, error: AwsError) {
+    const remove = server.deployment.aws.intercept((call) => {
+      if (matches(call)) throw error;
     });
+    onTestFinished(remove);
+    return remove;
+  }
 
-    test('count a failed start once', async () => {
-      refuse((call) => call.operation === 'RunTask', new AwsError(400, 'BlockedException', 'The account is blocked'));
-      await expect(server.sandbox().start()).rejects.toThrow(/blocked/);
-      await eventually(() => expect(valuesOf('FailedStarts')).toEqual([1]));
-    });
+  test('follow a sandbox through its start, the sweep, a failed save and the loss of its task', async () => {
+    const sandbox = server.sandbox();
+    await sandbox.writeFile('a', 'a');
+    await eventually(() => expect(valuesOf('StartTime')).toEqual([expect.any(Number)]));
+    await eventually(() => expect([valuesOf('SandboxMinutes')[0], valuesOf('Sweeps')[0]]).toEqual([1, 1]));
 
-    test("count the server's own errors, and neither a client's mistake nor a success", async () => {
-      expect((await http(server, 'GET', '/v1/sandboxes/absent')).status).toBe(404);
-      expect((await http(server, 'GET', '/v1/sandboxes')).status).toBe(200);
-      expect(valuesOf('Errors')).toEqual([]);
-      refuse((call) => call.input?.Key?.sk?.S === 'denied', new AwsError(400, 'AccessDeniedException', 'Denied'));
-      expect((await http(server, 'GET', '/v1/sandboxes/denied')).status).toBe(500);
-      expect(valuesOf('Errors')).toEqual([1]);
-    });
+    const allow = refuse((call) => call.presigned, new AwsError(403, 'AccessDenied', 'Access Denied'));
+    await expect(sandbox.sleep()).rejects.toMatchObject({ code: 'SAVE_FAILED' });
+    await eventually(() => expect(valuesOf('FailedSaves')).toContain(1));
+    allow();
 
-    test("count a daemon's unexpected errors, and none that a command has caused", () => {
-      const platform = server.deployment.createPlatform('test');
-      for (const code of ['INTERNAL_ERROR', 'COMMAND_EXECUTION_ERROR'] as const)
-        noteDaemonError(platform, Buffer.from(JSON.stringify(new SandboxError(code, '"code":"INTERNAL_ERROR"'))), 'id');
-      expect(valuesOf('Errors')).toEqual([1]);
-    });
-  },
-  { settings: { metricsName: 'test' } },
-);
+    await server.deployment.cluster.lose(await taskOf(server, sandbox));
+    await eventually(() => expect(valuesOf('LostTasks')).toEqual([1]));
+  });
+
+  test('count a failed start once', async () => {
+    refuse((call) => call.operation === 'RunTask', new AwsError(400, 'BlockedException', 'The account is blocked'));
+    await expect(server.sandbox().start()).rejects.toThrow(/blocked/);
+    await eventually(() => expect(valuesOf('FailedStarts')).toEqual([1]));
+  });
+
+  test("count the server's own errors, and neither a client's mistake nor a success", async () => {
+    expect((await http(server, 'GET', '/v1/sandboxes/absent')).status).toBe(404);
+    expect((await http(server, 'GET', '/v1/sandboxes')).status).toBe(200);
+    expect(valuesOf('Errors')).toEqual([]);
+    refuse((call) => call.input?.Key?.sk?.S === 'denied', new AwsError(400, 'AccessDeniedException', 'Denied'));
+    expect((await http(server, 'GET', '/v1/sandboxes/denied')).status).toBe(500);
+    expect(valuesOf('Errors')).toEqual([1]);
+  });
+
+  test("count a daemon's unexpected errors, and none that a command has caused", () => {
+    const platform = server.deployment.createPlatform('test');
+    for (const code of ['INTERNAL_ERROR', 'COMMAND_EXECUTION_ERROR'] as const)
+      noteDaemonError(platform, Buffer.from(JSON.stringify(new SandboxError(code, '"code":"INTERNAL_ERROR"'))), 'id');
+    expect(valuesOf('Errors')).toEqual([1]);
+  });
+});

@@ -1,11 +1,12 @@
-import { beforeAll, expect, test } from 'vitest';
-import { describeDoors } from '../../../support/servers.ts';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { openTerminal, openWindow, PATIENCE } from './support.ts';
 
 const characters = (first: number, count: number) =>
   String.fromCodePoint(...Array.from({ length: count }, (_, index) => first + index));
 
-describeDoors('the mouse and the keyboard', (server) => {
+describe('the mouse and the keyboard', () => {
+  const server = useServer(RARE_SWEEPS);
   let sandbox: ReturnType<typeof server.sandbox>;
   beforeAll(async () => {
     sandbox = server.sandbox({ image: 'desktop', persist: false });

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { type CodeEvent, parseSSEStream, type Sandbox } from '../../../../sdk/index.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 
-describeDoors('the interpreter', (server) => {
+describe('the interpreter', () => {
+  const server = useServer(RARE_SWEEPS, 'serverless');
   let sandbox: Sandbox;
   beforeAll(() => {
     sandbox = server.sandbox();

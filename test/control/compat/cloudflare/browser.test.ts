@@ -6,7 +6,7 @@ import { startLocal } from '../../../../local/index.ts';
 import { createBridgeClient } from '../../../../sdk/rpc/index.ts';
 import { newFolder } from '../../../lib/synth.ts';
 import { launchBrowser } from '../../../support/browser.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { describeDoors, RARE_SWEEPS } from '../../../support/servers.ts';
 
 const [script] = (await build({ entryPoints: ['dist/sdk/rpc.js'], bundle: true, format: 'esm', write: false }))
   .outputFiles;
@@ -53,7 +53,7 @@ describeDoors(
       expect(protocols).toEqual(server.door === 'gateway' ? ['socket'] : []);
     });
   },
-  { settings: { experimentalRpc: true, corsOrigins: [origin] } },
+  { settings: { ...RARE_SWEEPS.settings, experimentalRpc: true, corsOrigins: [origin] } },
 );
 
 test("the main export and the API function's start are free of Cap'n Web", async () => {

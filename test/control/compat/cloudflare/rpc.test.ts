@@ -12,7 +12,7 @@ import { BridgeAuthError, BridgeConnectError, createBridgeClient } from '../../.
 import { Wire } from '../../../../sdk/rpc/wire.ts';
 import { startGitServer } from '../../../sdk/git-server.ts';
 import { failureOf } from '../../../sdk/support.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { describeDoors, RARE_SWEEPS } from '../../../support/servers.ts';
 import { eventually, http } from '../../support.ts';
 import { isRunning } from './support.ts';
 
@@ -366,5 +366,5 @@ describeDoors(
       expect((await commands.execute('echo again')).stdout).toBe('again\n');
     });
   },
-  () => ({ allowHosts: [remote.host], settings: { experimentalRpc: true } }),
+  () => ({ allowHosts: [remote.host], settings: { ...RARE_SWEEPS.settings, experimentalRpc: true } }),
 );

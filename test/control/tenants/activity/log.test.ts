@@ -1,97 +1,95 @@
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { daemonsOf } from '../../../../control/core/daemons/daemons.ts';
 import { drainOutbox } from '../../../../control/core/outbox/drain.ts';
 import { followOutbox } from '../../../../control/core/outbox/follow.ts';
 import { destroy } from '../../../../control/core/sandboxes/destroy.ts';
 import { getSandbox } from '../../../../sdk/index.ts';
 import { collect } from '../../../../sdk/transport/paging.ts';
-import { describeDoors, startServer } from '../../../support/servers.ts';
+import { startServer, useServer } from '../../../support/servers.ts';
 import { allRecords, eventually, newTenant, recordOf } from '../../support.ts';
 
 const oldestFirst = async (client, filter?) => (await collect(client.activity.all(filter))).reverse();
 
-describeDoors(
-  'the activity log',
-  (server) => {
-    test('has who did what in a sandbox, at once, and keeps it past sleep and destroy', async () => {
-      const { client } = await newTenant(server, 'work', 'admin');
-      const [{ id: keyId }] = (await client.keys.list()).keys;
-      const sandbox = getSandbox(client, 'box');
-      await sandbox.exec('sleep 0.05; exit 3');
-      await sandbox.writeFile('a.txt', 'abc');
-      await sandbox.readFile('a.txt');
-      await sandbox.moveFile('a.txt', 'b.txt');
-      await sandbox.deleteFile('a.txt').catch(() => {});
-      await sandbox.gitCheckout('not a url').catch(() => {});
-      await sandbox.runCode('throw new Error("no")', { language: 'javascript' });
-      await (await sandbox.startProcess('true')).waitForExit();
+describe('the activity log', () => {
+  const server = useServer({ settings: { sweepSeconds: 3600 } }, 'serverless');
 
-      const entries = await oldestFirst(client, { keyId });
-      const inSandbox = entries.filter(({ source }) => source === 'sandbox');
-      expect(inSandbox).toMatchObject([
-        { action: 'command.run', target: 'sleep 0.05; exit 3', outcome: 'failed', details: { exitCode: 3 } },
-        { action: 'file.write', target: '/workspace/a.txt', outcome: 'ok', details: { bytesWritten: 3 } },
-        { action: 'file.move', target: '/workspace/a.txt', details: { newPath: '/workspace/b.txt' } },
-        { action: 'file.delete', outcome: 'failed', error: expect.stringContaining('a.txt') },
-        { action: 'git.clone', outcome: 'failed' },
-        { action: 'code.run', outcome: 'failed', error: 'Error: no' },
-        { action: 'process.start', target: 'true', outcome: 'ok' },
-        { action: 'process.exit', target: 'true', outcome: 'ok', sandboxId: 'box' },
-      ]);
-      expect(inSandbox[0].durationMs).toBeGreaterThanOrEqual(50);
+  test('has who did what in a sandbox, at once, and keeps it past sleep and destroy', async () => {
+    const { client } = await newTenant(server, 'work', 'admin');
+    const [{ id: keyId }] = (await client.keys.list()).keys;
+    const sandbox = getSandbox(client, 'box');
+    await sandbox.exec('sleep 0.05; exit 3');
+    await sandbox.writeFile('a.txt', 'abc');
+    await sandbox.readFile('a.txt');
+    await sandbox.moveFile('a.txt', 'b.txt');
+    await sandbox.deleteFile('a.txt').catch(() => {});
+    await sandbox.gitCheckout('not a url').catch(() => {});
+    await sandbox.runCode('throw new Error("no")', { language: 'javascript' });
+    await (await sandbox.startProcess('true')).waitForExit();
 
-      await sandbox.exec('echo before sleep');
-      await sandbox.sleep();
-      const unfinished = (await sandbox.execStream('sleep 600')).getReader();
-      await unfinished.read();
-      await sandbox.destroy();
-      await unfinished.cancel().catch(() => {});
-      expect((await oldestFirst(client, { action: 'command' })).slice(1)).toMatchObject([
-        { target: 'echo before sleep', outcome: 'ok' },
-        { target: 'sleep 600', outcome: 'failed', error: expect.stringContaining('was destroyed') },
-      ]);
-      expect(await oldestFirst(client, { action: 'sandbox' })).toMatchObject(
-        ['started', 'slept', 'started', 'destroyed'].map((verb) => ({
-          action: `sandbox.${verb}`,
-          keyId,
-          source: 'control',
-        })),
-      );
-      expect(await oldestFirst(server.client, { sandboxId: 'box' })).toEqual([]);
-    });
+    const entries = await oldestFirst(client, { keyId });
+    const inSandbox = entries.filter(({ source }) => source === 'sandbox');
+    expect(inSandbox).toMatchObject([
+      { action: 'command.run', target: 'sleep 0.05; exit 3', outcome: 'failed', details: { exitCode: 3 } },
+      { action: 'file.write', target: '/workspace/a.txt', outcome: 'ok', details: { bytesWritten: 3 } },
+      { action: 'file.move', target: '/workspace/a.txt', details: { newPath: '/workspace/b.txt' } },
+      { action: 'file.delete', outcome: 'failed', error: expect.stringContaining('a.txt') },
+      { action: 'git.clone', outcome: 'failed' },
+      { action: 'code.run', outcome: 'failed', error: 'Error: no' },
+      { action: 'process.start', target: 'true', outcome: 'ok' },
+      { action: 'process.exit', target: 'true', outcome: 'ok', sandboxId: 'box' },
+    ]);
+    expect(inSandbox[0].durationMs).toBeGreaterThanOrEqual(50);
 
-    test("has admins' changes and users' refusals", async () => {
-      const [{ client: admin }, { client: user }] = [
-        await newTenant(server, 'org', 'admin'),
-        await newTenant(server, 'org'),
-      ];
-      const { id } = await admin.keys.create();
-      await admin.keys.list();
-      await admin.secrets.delete('pastedvalue').catch(() => {});
-      await expect(user.activity.list()).rejects.toMatchObject({ code: 'FORBIDDEN' });
-      expect(await oldestFirst(admin)).toMatchObject([
-        { action: 'admin.change', target: 'POST /v1/keys', outcome: 'ok', details: { id } },
-        { action: 'admin.change', target: 'DELETE /v1/secrets/{name}', outcome: 'failed', error: 'SECRET_NOT_FOUND' },
-        { action: 'admin.read', target: 'GET /v1/activity', outcome: 'refused' },
-      ]);
-    });
+    await sandbox.exec('echo before sleep');
+    await sandbox.sleep();
+    const unfinished = (await sandbox.execStream('sleep 600')).getReader();
+    await unfinished.read();
+    await sandbox.destroy();
+    await unfinished.cancel().catch(() => {});
+    expect((await oldestFirst(client, { action: 'command' })).slice(1)).toMatchObject([
+      { target: 'echo before sleep', outcome: 'ok' },
+      { target: 'sleep 600', outcome: 'failed', error: expect.stringContaining('was destroyed') },
+    ]);
+    expect(await oldestFirst(client, { action: 'sandbox' })).toMatchObject(
+      ['started', 'slept', 'started', 'destroyed'].map((verb) => ({
+        action: `sandbox.${verb}`,
+        keyId,
+        source: 'control',
+      })),
+    );
+    expect(await oldestFirst(server.client, { sandboxId: 'box' })).toEqual([]);
+  });
 
-    test('never holds a secret, even one that is cut short or deleted before the entry is written', async () => {
-      const { client } = await newTenant(server, 'quiet', 'admin');
-      const sandbox = getSandbox(client, 'box');
-      await client.secrets.set('WORD', 'correct-horse-battery');
-      await sandbox.exec(`echo correct-horse-battery ghp_${'z'.repeat(36)}`);
-      await sandbox.exec(`: ${'x'.repeat(4080)} correct-horse-battery`);
-      await client.secrets.delete('WORD');
-      expect((await oldestFirst(client, { action: 'command.run' })).map(({ target }) => target.slice(-26))).toEqual([
-        'echo [redacted] [redacted]',
-        `${'x'.repeat(15)} [redacted]`,
-      ]);
-      expect(JSON.stringify(await allRecords(server))).not.toMatch(/correct-h|ghp_z/);
-    });
-  },
-  { settings: { sweepSeconds: 3600 } },
-);
+  test("has admins' changes and users' refusals", async () => {
+    const [{ client: admin }, { client: user }] = [
+      await newTenant(server, 'org', 'admin'),
+      await newTenant(server, 'org'),
+    ];
+    const { id } = await admin.keys.create();
+    await admin.keys.list();
+    await admin.secrets.delete('pastedvalue').catch(() => {});
+    await expect(user.activity.list()).rejects.toMatchObject({ code: 'FORBIDDEN' });
+    expect(await oldestFirst(admin)).toMatchObject([
+      { action: 'admin.change', target: 'POST /v1/keys', outcome: 'ok', details: { id } },
+      { action: 'admin.change', target: 'DELETE /v1/secrets/{name}', outcome: 'failed', error: 'SECRET_NOT_FOUND' },
+      { action: 'admin.read', target: 'GET /v1/activity', outcome: 'refused' },
+    ]);
+  });
+
+  test('never holds a secret, even one that is cut short or deleted before the entry is written', async () => {
+    const { client } = await newTenant(server, 'quiet', 'admin');
+    const sandbox = getSandbox(client, 'box');
+    await client.secrets.set('WORD', 'correct-horse-battery');
+    await sandbox.exec(`echo correct-horse-battery ghp_${'z'.repeat(36)}`);
+    await sandbox.exec(`: ${'x'.repeat(4080)} correct-horse-battery`);
+    await client.secrets.delete('WORD');
+    expect((await oldestFirst(client, { action: 'command.run' })).map(({ target }) => target.slice(-26))).toEqual([
+      'echo [redacted] [redacted]',
+      `${'x'.repeat(15)} [redacted]`,
+    ]);
+    expect(JSON.stringify(await allRecords(server))).not.toMatch(/correct-h|ghp_z/);
+  });
+});
 
 test('drains that fail or overlap give each entry once, and the sweep drains with no reader', async () => {
   await using server = await startServer({ settings: { sweepSeconds: 0.5 } });

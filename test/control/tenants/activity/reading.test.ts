@@ -1,9 +1,9 @@
-import { beforeAll, expect, test, vi } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { SHARDS, sweepShard } from '../../../../control/app/jobs/sweep.ts';
 import { recordActivity } from '../../../../control/tenants/activity/record.ts';
 import { DAY_MS, writeRows } from '../../../../control/tenants/activity/rows.ts';
 import { collect } from '../../../../sdk/transport/paging.ts';
-import { describeDoors, startServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, startServer, useServer } from '../../../support/servers.ts';
 import { allRecords, newTenant, objectKeys } from '../../support.ts';
 
 /** Newest first, `stepMs` apart. Every third is refused, and they take turns between two tools. */
@@ -30,7 +30,8 @@ async function pagesOf(activity, options) {
   return pages;
 }
 
-describeDoors('reading the activity log', (server) => {
+describe('reading the activity log', () => {
+  const server = useServer(RARE_SWEEPS, 'serverless');
   const entries = entriesFrom(Date.now(), 1800, 100, 'é'.repeat(2000));
   let activity;
 

@@ -1,9 +1,11 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { readSecrets, secretKey } from '../../../../control/tenants/secrets/store.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { allRecords, http, newTenant } from '../../support.ts';
 
-describeDoors('secrets', (server) => {
+describe('secrets', () => {
+  const server = useServer(RARE_SWEEPS);
+
   test('are stored encrypted for one tenant and name, and never read back', async () => {
     const { secrets } = server.client;
     const platform = server.deployment.createPlatform('test');

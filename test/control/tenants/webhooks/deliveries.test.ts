@@ -1,8 +1,8 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { emitEvent } from '../../../../control/tenants/webhooks/emit.ts';
 import { LIMITS } from '../../../../protocol/limits.ts';
 import { getSandbox, verifyWebhook } from '../../../../sdk/index.ts';
-import { describeDoors, startServer } from '../../../support/servers.ts';
+import { startServer, useServer } from '../../../support/servers.ts';
 import { allRecords, eventually, newTenant, taskOf } from '../../support.ts';
 import { startReceiver } from './receiver.ts';
 
@@ -22,71 +22,69 @@ async function subscribe(server, name: string, events?) {
   return { client, path, webhook, deliveries, types };
 }
 
-describeDoors(
-  'webhooks',
-  (server) => {
-    test("get a sandbox's life without a sweep, signed and numbered", async () => {
-      const { client, path, webhook, deliveries, types } = await subscribe(server, 'life', ['sandbox.*']);
-      const sandbox = getSandbox(client, 'box', { labels: { team: 'web' } });
-      await sandbox.start();
-      await eventually(() => expect(types()).toEqual(['sandbox.started']));
-      await server.sandbox().start();
-      await sandbox.sleep();
-      await sandbox.destroy();
-      await eventually(async () => expect(await deliveries({ status: 'delivered' })).toHaveLength(3));
+describe('webhooks', () => {
+  const server = useServer(() => ({ allowHosts: [receiver.host], settings: { sweepSeconds: 3600 } }), 'serverless');
 
-      const events = await Promise.all(
-        receiver.at(path).map(({ body, headers }) => verifyWebhook({ body, headers, secret: webhook.secret })),
-      );
-      const data = { sandboxId: 'box', labels: { team: 'web' } };
-      expect(events.sort((one, other) => one.sequence - other.sequence)).toMatchObject([
-        { sequence: 1, type: 'sandbox.started', data },
-        { sequence: 2, type: 'sandbox.slept', data: { ...data, reason: 'requested' } },
-        { sequence: 3, type: 'sandbox.destroyed', data },
-      ]);
-      expect((await deliveries()).map(({ id }) => id)).toEqual(events.map(({ deliveryId }) => deliveryId).reverse());
-      const stored = JSON.stringify([await allRecords(server), await client.webhooks.list()]);
-      expect(stored).not.toContain(webhook.secret.slice(6));
-    });
+  test("get a sandbox's life without a sweep, signed and numbered", async () => {
+    const { client, path, webhook, deliveries, types } = await subscribe(server, 'life', ['sandbox.*']);
+    const sandbox = getSandbox(client, 'box', { labels: { team: 'web' } });
+    await sandbox.start();
+    await eventually(() => expect(types()).toEqual(['sandbox.started']));
+    await server.sandbox().start();
+    await sandbox.sleep();
+    await sandbox.destroy();
+    await eventually(async () => expect(await deliveries({ status: 'delivered' })).toHaveLength(3));
 
-    test("get a run's start and end", async () => {
-      const { client, path, types } = await subscribe(server, 'runs', ['run.*']);
-      const { id } = await client.runs.create({ steps: [{ run: 'exit 3' }] });
-      await eventually(() => expect(types()).toEqual(['run.started', 'run.finished']));
-      expect(receiver.eventsAt(path)[1].data).toMatchObject({ runId: id, status: 'failed' });
-    });
+    const events = await Promise.all(
+      receiver.at(path).map(({ body, headers }) => verifyWebhook({ body, headers, secret: webhook.secret })),
+    );
+    const data = { sandboxId: 'box', labels: { team: 'web' } };
+    expect(events.sort((one, other) => one.sequence - other.sequence)).toMatchObject([
+      { sequence: 1, type: 'sandbox.started', data },
+      { sequence: 2, type: 'sandbox.slept', data: { ...data, reason: 'requested' } },
+      { sequence: 3, type: 'sandbox.destroyed', data },
+    ]);
+    expect((await deliveries()).map(({ id }) => id)).toEqual(events.map(({ deliveryId }) => deliveryId).reverse());
+    const stored = JSON.stringify([await allRecords(server), await client.webhooks.list()]);
+    expect(stored).not.toContain(webhook.secret.slice(6));
+  });
 
-    test("get a turn's start and end, without its key", async () => {
-      const { client, path, types } = await subscribe(server, 'turns', ['agent.*']);
-      const sandbox = getSandbox(client, 'box');
-      const program = '#!/bin/sh\necho "bad key $ANTHROPIC_API_KEY" >&2; exit 3';
-      await sandbox.exec('mkdir -p ~/.local/bin; cd $_; cat >claude-agent-acp; chmod +x *', { stdin: program });
-      await expect(sandbox.agents.run('claude', 'Hi', { id: 'one', apiKey: 'open-sesame' })).rejects.toThrow('code 3');
-      await eventually(() => expect(types()).toEqual(['agent.turn-started', 'agent.turn-ended']));
-      expect(receiver.eventsAt(path)[1].data).toMatchObject({
-        sandboxId: 'box',
-        sessionId: 'one',
-        outcome: 'failed',
-        error: expect.stringContaining('bad key [redacted]'),
-      });
-    });
+  test("get a run's start and end", async () => {
+    const { client, path, types } = await subscribe(server, 'runs', ['run.*']);
+    const { id } = await client.runs.create({ steps: [{ run: 'exit 3' }] });
+    await eventually(() => expect(types()).toEqual(['run.started', 'run.finished']));
+    expect(receiver.eventsAt(path)[1].data).toMatchObject({ runId: id, status: 'failed' });
+  });
 
-    test('belong to the admins of one tenant, and refuse bad input', async () => {
-      const { client, webhook } = await subscribe(server, 'owner');
-      await expect(server.client.webhooks.deliveries(webhook.id)).rejects.toMatchObject({ code: 'WEBHOOK_NOT_FOUND' });
-      await expect(server.client.webhooks.delete(webhook.id)).rejects.toMatchObject({ code: 'WEBHOOK_NOT_FOUND' });
-      await expect((await newTenant(server, 'owner')).client.webhooks.list()).rejects.toMatchObject({
-        code: 'FORBIDDEN',
-      });
-      await expect(client.webhooks.create({ url: server.url })).rejects.toThrow(/loopback/);
-      await expect(client.webhooks.create({ url: receiver.url, events: ['box.*'] })).rejects.toThrow(/sandbox.started/);
-      await expect(client.webhooks.retry(webhook.id, 'none')).rejects.toMatchObject({ code: 'DELIVERY_NOT_FOUND' });
-      await client.webhooks.delete(webhook.id);
-      expect(await client.webhooks.list()).toEqual([]);
+  test("get a turn's start and end, without its key", async () => {
+    const { client, path, types } = await subscribe(server, 'turns', ['agent.*']);
+    const sandbox = getSandbox(client, 'box');
+    const program = '#!/bin/sh\necho "bad key $ANTHROPIC_API_KEY" >&2; exit 3';
+    await sandbox.exec('mkdir -p ~/.local/bin; cd $_; cat >claude-agent-acp; chmod +x *', { stdin: program });
+    await expect(sandbox.agents.run('claude', 'Hi', { id: 'one', apiKey: 'open-sesame' })).rejects.toThrow('code 3');
+    await eventually(() => expect(types()).toEqual(['agent.turn-started', 'agent.turn-ended']));
+    expect(receiver.eventsAt(path)[1].data).toMatchObject({
+      sandboxId: 'box',
+      sessionId: 'one',
+      outcome: 'failed',
+      error: expect.stringContaining('bad key [redacted]'),
     });
-  },
-  () => ({ allowHosts: [receiver.host], settings: { sweepSeconds: 3600 } }),
-);
+  });
+
+  test('belong to the admins of one tenant, and refuse bad input', async () => {
+    const { client, webhook } = await subscribe(server, 'owner');
+    await expect(server.client.webhooks.deliveries(webhook.id)).rejects.toMatchObject({ code: 'WEBHOOK_NOT_FOUND' });
+    await expect(server.client.webhooks.delete(webhook.id)).rejects.toMatchObject({ code: 'WEBHOOK_NOT_FOUND' });
+    await expect((await newTenant(server, 'owner')).client.webhooks.list()).rejects.toMatchObject({
+      code: 'FORBIDDEN',
+    });
+    await expect(client.webhooks.create({ url: server.url })).rejects.toThrow(/loopback/);
+    await expect(client.webhooks.create({ url: receiver.url, events: ['box.*'] })).rejects.toThrow(/sandbox.started/);
+    await expect(client.webhooks.retry(webhook.id, 'none')).rejects.toMatchObject({ code: 'DELIVERY_NOT_FOUND' });
+    await client.webhooks.delete(webhook.id);
+    expect(await client.webhooks.list()).toEqual([]);
+  });
+});
 
 test('a delivery is made once, retried with backoff, given up visibly, and sent again on request', async () => {
   await using server = await startServer({ allowHosts: [receiver.host], settings: { sweepSeconds: 0.2 } });

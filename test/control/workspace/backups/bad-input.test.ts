@@ -1,7 +1,7 @@
-import { beforeAll, expect, test, vi } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { AwsError } from '../../../../local/aws/service.ts';
 import { connect, getSandbox, type Sandbox } from '../../../../sdk/index.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { useServer } from '../../../support/servers.ts';
 import { describeFolder, run } from './support.ts';
 
 async function fails(work: Promise<unknown>, code: string, words = '') {
@@ -15,7 +15,8 @@ async function fails(work: Promise<unknown>, code: string, words = '') {
 
 const eventually = (check: () => unknown) => vi.waitFor(check, { timeout: 60_000, interval: 100 });
 
-describeDoors('backups with bad input', (server) => {
+describe('backups with bad input', () => {
+  const server = useServer();
   let sandbox: Sandbox;
   const dir = '/workspace/app';
   const keys = () => server.deployment.objects.list('backups/').map(({ key }) => key);

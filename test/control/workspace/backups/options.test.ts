@@ -1,13 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import type { Sandbox } from '../../../../sdk/index.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { MAKE_PROJECT } from './project.ts';
 import { describeFolder, makeFiles, pathsIn, run } from './support.ts';
 
 const empty = (paths: string) => Object.fromEntries(paths.split(' ').map((path) => [path, '']));
 
-describeDoors('backup options', (server) => {
+describe('backup options', () => {
+  const server = useServer(RARE_SWEEPS, 'serverless');
   let sandbox: Sandbox;
   beforeAll(() => {
     sandbox = server.sandbox();

@@ -1,10 +1,11 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import type { DirectoryBackup, Sandbox } from '../../../../sdk/index.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { MAKE_PROJECT } from './project.ts';
 import { describeFolder, makeFiles, pathsIn, run } from './support.ts';
 
-describeDoors('restoring a backup', (server) => {
+describe('restoring a backup', () => {
+  const server = useServer(RARE_SWEEPS);
   let source: Sandbox;
   let target: Sandbox;
   let backup: DirectoryBackup;

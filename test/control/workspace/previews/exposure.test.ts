@@ -1,21 +1,14 @@
-import { mkdtemp } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MISSES_PER_SECOND } from '../../../../control/workspace/previews/labels.ts';
-import { removeTree } from '../../../../local/host/folders.ts';
 import { LIMITS } from '../../../../protocol/limits.ts';
 import { DAEMON_PORT } from '../../../../protocol/task.ts';
 import { connect, getSandbox } from '../../../../sdk/index.ts';
-import { DOORS, startServer } from '../../../support/servers.ts';
+import { temporaryFolder } from '../../../support/folders.ts';
+import { DOORS, RARE_SWEEPS, startServer, useServer } from '../../../support/servers.ts';
 import { http, newTenant } from '../../support.ts';
 import { PORT, startApp, tokenOf, visit } from './support.ts';
 
-let server;
-beforeAll(async () => {
-  server = await startServer();
-});
-afterAll(() => server?.close());
+const server = useServer(RARE_SWEEPS);
 
 describe.for(DOORS)('with a gateway, through the %s door', (door) => {
   let client;
@@ -179,8 +172,7 @@ test('unknown URLs cost the table a bounded number of reads, and do not shut out
 });
 
 test('a URL survives sleep and a restart of the server, until it is unexposed', async () => {
-  const dataDir = await mkdtemp(join(tmpdir(), 'sandgate-'));
-  onTestFinished(() => removeTree(dataDir));
+  const dataDir = temporaryFolder();
   let url;
   {
     await using first = await startServer({ dataDir });

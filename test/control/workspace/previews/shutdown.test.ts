@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { settingsToEnv } from '../../../../control/platform/settings.ts';
 import { connect, getSandbox } from '../../../../sdk/index.ts';
-import { startServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../../../support/servers.ts';
 import { eventually } from '../../support.ts';
 import { open, openSocket, PORT, startApp, visit } from './support.ts';
 
@@ -34,7 +34,7 @@ async function startGateway({ aws, settings }) {
 }
 
 test('on SIGTERM a gateway finishes what cannot be repeated, sends the rest to another, and exits', async () => {
-  await using server = await startServer();
+  await using server = await startServer(RARE_SWEEPS);
   const [old, next] = await Promise.all([1, 2].map(() => startGateway(server.deployment)));
 
   // Stands in for the load balancer.

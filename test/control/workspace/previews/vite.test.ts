@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { launchBrowser } from '../../../support/browser.ts';
-import { startServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, startServer } from '../../../support/servers.ts';
 
 const TOOLS = 'test/tools';
 
@@ -19,7 +19,7 @@ const mainScript = (text: string) =>
   `document.querySelector('h1').textContent = '${text}';\nimport.meta.hot.accept();\n`;
 
 test('a Vite app with no config loads in Chromium by its preview URL, and hot-reloads', async () => {
-  await using server = await startServer();
+  await using server = await startServer(RARE_SWEEPS);
   const sandbox = server.sandbox({ persist: false });
   const archive = spawn('tar', ['-c', '-C', TOOLS, ...new Set(foldersOf('vite'))]).stdout;
   await sandbox.writeFile('/tmp/vite.tar', Readable.toWeb(archive));

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, describe, expect, test } from 'vitest';
 import { terminal } from '../../../cli/support.ts';
 import { startGitServer } from '../../../sdk/git-server.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { useServer } from '../../../support/servers.ts';
 
 const remote = await startGitServer({
   'package.json': JSON.stringify({
@@ -26,28 +26,26 @@ const EXAMPLES = [
   ],
 ];
 
-describeDoors(
-  'the example pipelines',
-  (server) => {
-    test.for(EXAMPLES)(
-      '%s runs, and then again from the cache',
-      { timeout: 300_000 },
-      async ([name, flags, output, artifact, content]) => {
-        for (const firstStep of ['passed', 'cached']) {
-          const { run, cwd } = terminal(server);
-          const { code, stdout, stderr } = await run(
-            'pipeline',
-            'run',
-            resolve('examples/pipelines', name, 'pipeline.yaml'),
-            ...flags,
-          );
-          expect(code, stderr).toBe(0);
-          expect(stderr).toMatch(new RegExp(`^\\[1/\\d] \\w+: ${firstStep} in `, 'm'));
-          expect(stdout).toContain(output);
-          expect(readFileSync(join(cwd, 'artifacts', artifact), 'utf8')).toContain(content);
-        }
-      },
-    );
-  },
-  { allowHosts: [remote.host] },
-);
+describe('the example pipelines', () => {
+  const server = useServer({ allowHosts: [remote.host] });
+
+  test.for(EXAMPLES)(
+    '%s runs, and then again from the cache',
+    { timeout: 300_000 },
+    async ([name, flags, output, artifact, content]) => {
+      for (const firstStep of ['passed', 'cached']) {
+        const { run, cwd } = terminal(server);
+        const { code, stdout, stderr } = await run(
+          'pipeline',
+          'run',
+          resolve('examples/pipelines', name, 'pipeline.yaml'),
+          ...flags,
+        );
+        expect(code, stderr).toBe(0);
+        expect(stderr).toMatch(new RegExp(`^\\[1/\\d] \\w+: ${firstStep} in `, 'm'));
+        expect(stdout).toContain(output);
+        expect(readFileSync(join(cwd, 'artifacts', artifact), 'utf8')).toContain(content);
+      }
+    },
+  );
+});

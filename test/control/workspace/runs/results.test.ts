@@ -1,10 +1,12 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { collect } from '../../../../sdk/transport/paging.ts';
 import { failureOf } from '../../../sdk/support.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { http, newTenant } from '../../support.ts';
 
-describeDoors('recorded results', (server) => {
+describe('recorded results', () => {
+  const server = useServer(RARE_SWEEPS);
+
   test('50 at once make one version with a count of 50, and retries are counted once', {
     timeout: 300_000,
   }, async () => {

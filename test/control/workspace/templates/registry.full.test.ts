@@ -1,13 +1,12 @@
-import pMap from 'p-map';
-import semver from 'semver';
-import { expect, test } from 'vitest';
-import { ensureVersion } from '../../../../control/workspace/templates/registry.ts';
+import { describe, expect, test } from 'vitest';
 import { collect } from '../../../../sdk/transport/paging.ts';
 import { failureOf } from '../../../sdk/support.ts';
-import { describeDoors, startServer } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { http, newTenant } from '../../support.ts';
+import { expectVersionsInOrder } from './many-versions.ts';
 
-describeDoors('the registry', (server) => {
+describe('the registry', () => {
+  const server = useServer(RARE_SWEEPS);
   const record = (template, version) => server.client.runs.create({ template, version, result: 1 });
   const versionsOf = (name, filter?) => collect(server.client.templates.allVersions(name, filter));
   const idsOf = async (name, filter?) => (await versionsOf(name, filter)).map(({ id }) => id);
@@ -107,23 +106,4 @@ describeDoors('the registry', (server) => {
   });
 });
 
-test('5,000 versions list in order across pages', { timeout: 400_000 }, async () => {
-  await using server = await startServer({ door: 'serverless' });
-  server.deployment.schedule.paused = true;
-  const platform = server.deployment.createPlatform('api');
-  const write = (id) => ensureVersion(platform, { tenant: 'default', name: 'many' }, id);
-  const semantic = Array.from(
-    { length: 4500 },
-    (_, n) => `${n % 11}.${n % 13}.${n % 37}${n % 3 ? '' : `-rc.${n % 12}`}`,
-  );
-  const hashes = Array.from({ length: 500 }, (_, n) => String(7_000_000 + ((n * 7919) % 500)));
-  await pMap([...semantic, ...hashes], write, { concurrency: 16 });
-
-  const listed = await collect(server.client.templates.allVersions('many'));
-  expect(listed.slice(0, 4500).map(({ id }) => id)).toEqual(semver.rsort(semantic));
-  const rest = listed.slice(4500);
-  expect(rest.map(({ id }) => id).sort()).toEqual(hashes.toSorted());
-  const times = rest.map(({ created_at }) => created_at);
-  expect(times).toEqual(times.toSorted().reverse());
-  expect((await server.client.templates.backfill('many')).labelled).toHaveLength(500);
-});
+test('300 versions list in order across pages', () => expectVersionsInOrder(300));

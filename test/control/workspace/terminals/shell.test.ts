@@ -2,15 +2,16 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { temporaryFolder } from '../../../support/folders.ts';
-import { describeDoors } from '../../../support/servers.ts';
+import { RARE_SWEEPS, useServer } from '../../../support/servers.ts';
 import { eventually } from './support.ts';
 
 const run = promisify(execFile);
 const CLI = join(import.meta.dirname, '../../../../dist/sandgate.js');
 
-describeDoors('sandgate shell', (server) => {
+describe('sandgate shell', () => {
+  const server = useServer(RARE_SWEEPS);
   let folder;
   let sandbox;
   let env;

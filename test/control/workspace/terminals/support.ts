@@ -5,6 +5,9 @@ import { onTestFinished, vi } from 'vitest';
 import WebSocket from 'ws';
 import { connect, getSandbox } from '../../../../sdk/index.ts';
 
+/** What `seq` shows on a terminal. */
+export const numbers = (last: number) => Array.from({ length: last }, (_, at) => `${at + 1}\r\n`).join('');
+
 export function eventually<Result>(check: () => Result | Promise<Result>, interval = 25): Promise<Result> {
   return vi.waitFor(check, { timeout: 60_000, interval });
 }
