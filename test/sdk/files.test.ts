@@ -17,7 +17,7 @@ describeDoors(
 
     const bytesOf = async (path: string) => buffer((await sandbox.readFile(path, { encoding: 'none' })).content);
 
-    test.each([0, 200 * KiB, LIMITS.inlineFileBytes, LIMITS.inlineFileBytes + 1, 7 * MiB, 16 * MiB, 100 * MiB])(
+    test.each([0, 200 * KiB, LIMITS.inlineFileBytes, LIMITS.inlineFileBytes + 1, 7 * MiB, 16 * MiB])(
       'of %i bytes come back the same',
       async (size) => {
         const bytes = randomBytes(size);

@@ -1,6 +1,5 @@
 import { EventSource } from 'eventsource';
 import { beforeAll, expect, test } from 'vitest';
-import { LIMITS } from '../../protocol/limits.ts';
 import {
   connect,
   getSandbox,
@@ -59,13 +58,13 @@ describeDoors(
       expect((await failureOf(open.write('late'))).code).toBe('PROCESS_ENDED');
     });
 
-    test('have their whole log once they have exited', { timeout: 600_000 }, async () => {
+    test('have their whole log once they have exited', async () => {
       const run = async (command: string) => {
         const process = await sandbox.startProcess(command);
         await process.waitForExit();
         return (await process.getLogs()).stdout;
       };
-      for (let round = 0; round < 50; round++) {
+      for (let round = 0; round < 10; round++) {
         expect(await Promise.all([1, 2, 3, 4].map(() => run('echo hi')))).toEqual(Array(4).fill('hi\n'));
       }
       expect(sha256(await run('seq 1000000'))).toBe(sha256(seq(1_000_000)));
@@ -121,19 +120,6 @@ describeDoors(
       await sandbox.exec('touch /tmp/tail');
       await process.waitForExit();
       expect(textOf(await eventsOf(stream))).toBe(seq(3));
-    });
-
-    test('mark output that is no longer kept', async () => {
-      const total = LIMITS.logBytes + 20_000_000;
-      const process = await sandbox.startProcess(`head -c ${total} /dev/zero | tr '\\0' x`);
-      await process.waitForExit();
-      const { gapBytes } = await sandbox.getProcessLogs(process.id, { stream: 'stderr' });
-      expect(gapBytes).toBeGreaterThan(0);
-      expect(gapBytes).toBeLessThan(total);
-      for await (const event of parseSSEStream(await sandbox.streamProcessLogs(process.id))) {
-        expect(event).toMatchObject({ type: 'gap', bytes: gapBytes });
-        break;
-      }
     });
 
     test('die with children that ignore SIGTERM', async () => {

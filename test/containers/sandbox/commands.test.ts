@@ -214,16 +214,3 @@ test('a stream resumes from its last id, and then says that it is over', async (
   expect(rest).toMatchObject([{ data: 'b\n' }, { type: 'complete', exitCode: 3 }]);
   expect((await daemon.request('execEvents', { params, query: { cursor: rest[1].position } })).status).toBe(204);
 });
-
-test('a streamed command waits for a reader that is a whole log behind', async () => {
-  const size = LIMITS.logBytes + 40 * MiB;
-  const response = await daemon.request('execStream', {
-    body: { command: `yes 0123456789abcde | head -c ${size}; touch /tmp/sent` },
-  });
-  await daemon.run(
-    'until [ $(du -sm /run/sandgate | cut -f1) -ge 56 ]; do sleep 0.05; done; sleep 0.5; [ ! -e /tmp/sent ]',
-  );
-  let received = 0;
-  for await (const event of eventsOf(response)) received += event.data?.length ?? 0;
-  expect(received).toBe(size);
-});

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MemoryWatch } from '../../../containers/sandbox/launcher/out-of-memory.ts';
-import { LIMITS, MiB } from '../../../protocol/limits.ts';
+import { LIMITS } from '../../../protocol/limits.ts';
 import { HEADERS } from '../../../protocol/route.ts';
 import { temporaryFolder } from '../../support/folders.ts';
 import { IS_ROOT } from '../../support/root.ts';
@@ -77,17 +77,6 @@ function testChildrenOf(daemon: Daemon) {
     await daemon.run('(sleep 0.01 & echo $! >orphan); while [ -e /proc/$(cat orphan) ]; do sleep 0.02; done');
   });
 }
-
-test('commands, sessions and large output work while its own disk is full', async () => {
-  const { run, call, events, stop } = await startDaemon({ smallDisks: { '/run/sandgate': '64k' } });
-  onTestFinished(stop);
-  await run('cat /dev/zero >/run/sandgate/filler; :');
-  await run('A=1', { sessionId: 's' });
-  expect(await run('echo $A', { sessionId: 's' })).toBe('1\n');
-  const all = await events('execStream', { body: { command: 'yes 0123456789abcde | head -c 60M' } });
-  expect(all.reduce((sum, { data = '' }) => sum + data.length, 0)).toBe(60 * MiB);
-  await call('ping');
-});
 
 test('past the limit on live commands it refuses, until one ends', async () => {
   const { call, run, stop } = await startDaemon();

@@ -4,8 +4,8 @@ import { build } from 'esbuild';
 import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { startLocal } from '../../../../local/index.ts';
 import { createBridgeClient } from '../../../../sdk/rpc/index.ts';
-import { newFolder } from '../../../lib/synth.ts';
 import { launchBrowser } from '../../../support/browser.ts';
+import { temporaryFolder } from '../../../support/folders.ts';
 import { describeDoors, RARE_SWEEPS } from '../../../support/servers.ts';
 
 const [script] = (await build({ entryPoints: ['dist/sdk/rpc.js'], bundle: true, format: 'esm', write: false }))
@@ -81,7 +81,7 @@ test('on one machine, a variable switches RPC on', async () => {
   onTestFinished(() => void vi.unstubAllEnvs());
   async function versionWith(value) {
     vi.stubEnv('SANDBOX_EXPERIMENTAL_RPC', value);
-    await using server = await startLocal({ port: 0, dataDir: newFolder() });
+    await using server = await startLocal({ port: 0, dataDir: temporaryFolder() });
     await using client = createBridgeClient({ url: server.url, token: server.apiKey });
     return await client.sandbox().utils.getVersion();
   }
