@@ -158,12 +158,6 @@ test('an id runs once, and never after its abort', async () => {
   expect([...(await Promise.all([repeat(), repeat()])), await repeat()]).toEqual(['x\n', 'x\n', 'x\n']);
   await daemon.call('execAbort', { params: { commandId: 'early' } });
   await expect(daemon.exec('true', { id: 'early' })).rejects.toMatchObject({ context: { aborted: true } });
-
-  for (let batch = 0; batch < 52; batch++) await Promise.all(Array.from({ length: 10 }, () => daemon.run('')));
-  await expect(repeat()).rejects.toMatchObject({
-    code: 'COMMAND_NOT_FOUND',
-    message: expect.stringContaining('has run'),
-  });
 });
 
 test('an abort with a signal lets the command clean up', async () => {

@@ -1,12 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { MemoryWatch } from '../../../containers/sandbox/launcher/out-of-memory.ts';
-import { LIMITS } from '../../../protocol/limits.ts';
-import { HEADERS } from '../../../protocol/route.ts';
 import { temporaryFolder } from '../../support/folders.ts';
 import { IS_ROOT } from '../../support/root.ts';
-import { type Daemon, startDaemon, useDaemon } from './support.ts';
+import { type Daemon, useDaemon } from './support.ts';
 
 describe.skipIf(!IS_ROOT)('a daemon that starts as root', () => {
   const daemon = useDaemon();
@@ -77,22 +75,6 @@ function testChildrenOf(daemon: Daemon) {
     await daemon.run('(sleep 0.01 & echo $! >orphan); while [ -e /proc/$(cat orphan) ]; do sleep 0.02; done');
   });
 }
-
-test('past the limit on live commands it refuses, until one ends', async () => {
-  const { call, run, stop } = await startDaemon();
-  onTestFinished(stop);
-  // Commands that wait their turn in a session count, and cost no process.
-  for (let index = 0; index < LIMITS.liveProcesses; index++) {
-    const body = { id: `c${index}`, command: 'sleep 600', sessionId: 's' };
-    await call('exec', { body, headers: { [HEADERS.wait]: '0' } });
-  }
-  await expect(run('true')).rejects.toMatchObject({ code: 'TOO_MANY_PROCESSES' });
-  await expect(call('startProcess', { body: { command: 'true' } })).rejects.toMatchObject({
-    code: 'TOO_MANY_PROCESSES',
-  });
-  await call('execAbort', { params: { commandId: 'c7' } });
-  expect(await run('echo ok')).toBe('ok\n');
-});
 
 test("a SIGKILL is put down to memory only if the kernel's count rose meanwhile", () => {
   const folder = temporaryFolder();

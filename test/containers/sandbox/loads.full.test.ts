@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { LIMITS, MiB } from '../../../protocol/limits.ts';
+import { HEADERS } from '../../../protocol/route.ts';
 import { eventsOf, startDaemon, useDaemon } from './support.ts';
 
 const daemon = useDaemon();
@@ -26,4 +27,30 @@ test('commands, sessions and large output work while its own disk is full', asyn
   const all = await events('execStream', { body: { command: 'yes 0123456789abcde | head -c 60M' } });
   expect(all.reduce((sum, { data = '' }) => sum + data.length, 0)).toBe(60 * MiB);
   await call('ping');
+});
+
+test('past the limit on live commands it refuses, until one ends', async () => {
+  const { call, run, stop } = await startDaemon();
+  onTestFinished(stop);
+  // Commands that wait their turn in a session count, and cost no process.
+  for (let index = 0; index < LIMITS.liveProcesses; index++) {
+    const body = { id: `c${index}`, command: 'sleep 600', sessionId: 's' };
+    await call('exec', { body, headers: { [HEADERS.wait]: '0' } });
+  }
+  await expect(run('true')).rejects.toMatchObject({ code: 'TOO_MANY_PROCESSES' });
+  await expect(call('startProcess', { body: { command: 'true' } })).rejects.toMatchObject({
+    code: 'TOO_MANY_PROCESSES',
+  });
+  await call('execAbort', { params: { commandId: 'c7' } });
+  expect(await run('echo ok')).toBe('ok\n');
+});
+
+test('an id does not run again after its result is forgotten', async () => {
+  const repeat = () => daemon.run('true', { id: 'same' });
+  await repeat();
+  for (let batch = 0; batch < 52; batch++) await Promise.all(Array.from({ length: 10 }, () => daemon.run('')));
+  await expect(repeat()).rejects.toMatchObject({
+    code: 'COMMAND_NOT_FOUND',
+    message: expect.stringContaining('has run'),
+  });
 });
