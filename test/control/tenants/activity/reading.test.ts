@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test, vi } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { SHARDS, sweepShard } from '../../../../control/app/jobs/sweep.ts';
 import { recordActivity } from '../../../../control/tenants/activity/record.ts';
 import { DAY_MS, writeRows } from '../../../../control/tenants/activity/rows.ts';
@@ -41,6 +41,9 @@ describe('reading the activity log', () => {
   });
 
   test('filters, pages and totals', async () => {
+    // A page also ends when its time is up, so the clock stands still.
+    vi.setSystemTime(Date.now());
+    onTestFinished(() => vi.useRealTimers());
     const filter = {
       tool: 'slides',
       outcome: 'refused',
