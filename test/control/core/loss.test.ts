@@ -40,7 +40,7 @@ describeDoors(
 test.each(['normal', 'disordered', 'lost'])(
   'a lost task is noticed with no call, when events are %s',
   async (events) => {
-    await using server = await startServer({ settings: { sweepSeconds: 0.5 } });
+    await using server = await startServer();
     const { sandbox, task } = await savedThenChanged(server);
     server.deployment.cluster.faults.events = events;
     await server.deployment.cluster.lose(task);
