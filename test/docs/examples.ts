@@ -12,7 +12,7 @@ export const NOT_RUN: [RegExp, string][] = [
   ],
   [/^FROM |^node scripts\/image\.mjs /, 'It needs Docker.'],
   [/^node scripts\/version\.mjs |^\$EDITOR |^git commit /, 'It changes the checkout, and publishes a release.'],
-  [/^(\w+=\w+ )?npm start|^sandgate dev\b/, 'It serves until Ctrl-C. test/cli/dev.test.ts runs it.'],
+  [/^(\w+=\w+ )?npm start|^sandgate dev\b/, 'It serves until Ctrl-C. test/cli/dev.full.test.ts runs it.'],
   [/^(\w+=\S+ )*npm (test|run (bench|soak|doctor))\b|sandgate doctor deployment/, 'It is a suite of checks itself.'],
   [
     /^sandgate shell |new SandboxAddon/,

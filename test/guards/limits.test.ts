@@ -8,7 +8,7 @@ import { lightCases } from './limits/light-cases.ts';
 const TRIED_ELSEWHERE = {
   meetingSegmentLength: ['control/ai/meetings/segmenter.test.ts', 'a segment never passes its limit'],
   screenPixels: [
-    'containers/sandbox/desktop/screen.test.ts',
+    'containers/sandbox/desktop/screen.full.test.ts',
     'of the largest screen arrive whole, though larger than any one reply',
   ],
   socketMessageBytes: [
