@@ -1,9 +1,8 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { InvalidArgumentError } from 'commander';
 import fc from 'fast-check';
-import { afterAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { dollars, seconds, wholeNumber } from '../../../cli/define.ts';
 import { readEnvFile } from '../../../cli/env-file.ts';
 import { parseRemote as parseLocation } from '../../../cli/location.ts';
@@ -32,10 +31,10 @@ import { decodeText, plainText } from '../../../protocol/text.ts';
 import { parseJson, validate } from '../../../protocol/validation.ts';
 import { baseUrl } from '../../../sdk/client.ts';
 import { endpoints } from '../../control/app/endpoints.ts';
+import { temporaryFolder } from '../../support/folders.ts';
 import { anyText, isNamed, LONG, near, stretched, valueOr, withoutHang } from './support.ts';
 
-const folder = mkdtempSync(join(tmpdir(), 'sandgate-fuzz-'));
-afterAll(() => rmSync(folder, { recursive: true }));
+const folder = temporaryFolder();
 
 function fileWith(content: string | Uint8Array) {
   writeFileSync(join(folder, 'input'), content);

@@ -54,11 +54,20 @@ test.each([
 });
 
 test('a provider that stalls before its first token is closed, and the next answers', async () => {
-  const { ask } = await threeProviders({ firstTokenTimeoutMs: 500 });
+  const { ask } = await threeProviders({ firstTokenTimeoutMs: 240_000 });
   mock.outages.set('anthropic', { end: 'stall' });
   mock.requests.length = 0;
-  // On a busy machine the next may be too slow as well, and then the call is made again.
-  const reply = await vi.waitFor(() => ask(), { timeout: 60_000 });
+  // Only the first provider's time runs out early, so the next may be as slow as the machine makes it.
+  const realTimer = setTimeout;
+  let ranOut = false;
+  using _ = vi.spyOn(globalThis, 'setTimeout').mockImplementation((run, ms, ...args) => {
+    if (ranOut || !(ms > 200_000 && ms <= 240_000)) return realTimer(run, ms, ...args);
+    return realTimer(() => {
+      ranOut = true;
+      run();
+    }, 500);
+  });
+  const reply = await ask();
   expect(reply.text).toBe('Hello there.');
   expect(reply.passedOver).toContainEqual(
     expect.objectContaining({ model: MODELS.anthropic, code: 'PROVIDER_STALLED' }),
